@@ -7,8 +7,8 @@ from timing import run
 from yardstick import measure, our_accuracy, print_means
 
 import mne_p300 as p300
-from mne_p300.spelling.decoders import Decoder
-from mne_p300.spelling.default_decoder import DefaultDecoder
+from mne_p300.decoding.decoders import Decoder
+from mne_p300.decoding.default_decoder import DefaultDecoder
 
 
 def variant(settings=None, **attributes):

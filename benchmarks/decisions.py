@@ -12,10 +12,11 @@ from timing import run
 from yardstick import REPETITIONS, SIZES, accuracy_of
 
 import mne_p300 as p300
+from mne_p300.assessment.evaluation import bits_per_symbol, pause_of
 from mne_p300.paradigm.flashes import read_flashes
 from mne_p300.paradigm.layout import STANDARD
-from mne_p300.spelling.evaluation import bits_per_symbol, pause_of
 from mne_p300.spelling.session import Rules, Session
+from mne_p300.spelling.speller import model_of
 
 MOST = 10  # repetitions; every recording has as many
 LEVELS = (0.8, 0.9, 0.95, 0.99)
@@ -110,7 +111,7 @@ def language(cases):
         for name, prior in priors.items():
             for sentence in SENTENCES:
                 session = Session(
-                    speller._fitted(), Rules(confidence=0.95, prior=prior), flashes.sfreq
+                    model_of(speller), Rules(confidence=0.95, prior=prior), flashes.sfreq
                 )
                 for position, wanted in enumerate(sentence):
                     number = position % len(cues)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from surface import describe_api, describe_commands
 
-from mne_p300.cli import _make_parser as make_parser
+from mne_p300.cli import make_parser
 
 RELEASES = sorted(Path(__file__).parent.glob("stored/surface-*.json"))
 # Released defaults that gave a wrong result, and what took their place.

@@ -1,1 +1,1 @@
-"""The recording as a sum of overlapping responses, X = D1 A1 + D2 A2 + N."""
+"""The model X = D1 A1 + D2 A2 + N: Evoked responses, xDAWN and the steady state."""

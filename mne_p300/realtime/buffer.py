@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..spelling.signal import Signal
+from ..decoding.signal import Signal
 
 
 class Recent:

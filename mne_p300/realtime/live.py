@@ -17,14 +17,16 @@ from ..paradigm.layout import Layout, check_symbols, layout_from_json, layout_to
 from ..spelling.calibration import AdaptiveCalibration
 from ..spelling.result import Spelling
 from ..spelling.speller import Speller
-from .lsl import LSLSource
+from .display.screen import load_pygame
+from .display.window import StimulusWindow
 from .online import OnlineSpeller
 from .participant import SimulatedParticipant
-from .screen import load_pygame
-from .window import StimulusWindow
+from .sources.lsl import LSLSource
 
 _N_CUES = 20
-_CHILD = "import sys; from mne_p300.realtime.live import _show; _show(sys.stdin.read())"
+_CHILD = (
+    "import sys; from mne_p300.realtime.live import show_window as show; show(sys.stdin.read())"
+)
 
 
 def run_live(
@@ -120,7 +122,7 @@ def _send_settings(
         json.dump([settings, cues, n_trials], process.stdin, default=lambda value: value.tolist())
 
 
-def _show(message: str) -> None:
+def show_window(message: str) -> None:
     """Be the window's process."""
     settings, cues, n_trials = json.loads(message)
     warnings.showwarning = print_warning

@@ -17,13 +17,13 @@ from .._files import check_destination
 from .._messages import warn
 from ..io.journal import JournalWriter
 from ..paradigm.layout import STANDARD, Layout, typed_text
-from ..spelling.calibration import AdaptiveCalibration
+from ..spelling.calibration import AdaptiveCalibration, SymbolFeed
 from ..spelling.result import Decision, Spelling
 from ..spelling.session import Prior, Rules, Session
-from ..spelling.speller import Speller
+from ..spelling.speller import Speller, model_of
+from .network import open_outlet
 from .phases import LiveSpelling, calibrate
-from .source import Source
-from .streams import open_outlet
+from .sources.base import Source
 from .timeline import Timeline
 
 
@@ -104,11 +104,11 @@ class OnlineSpeller:
         self.failure: str | None = None
         if isinstance(speller, AdaptiveCalibration):
             self.calibration = copy.deepcopy(speller)
-            names, settings = self.calibration._prepare_for(source.info), speller._new_speller()
-            band, zero_phase = settings._new_decoder()[1], settings.phase == "zero"
+            self._feed = feed = SymbolFeed(self.calibration, source.info)
+            names, band, zero_phase = feed.ch_names, feed.recipe.band, feed.recipe.zero_phase
             fitted = self.calibration.speller_ if self.calibration.done_ else None
         else:
-            fitted, model = speller, speller._fitted()
+            fitted, model = speller, model_of(speller)
             names, band, zero_phase = model.ch_names, model.band, model.zero_phase
         if zero_phase:
             raise ValueError("A live stream cannot be filtered backward. Use phase='causal'.")
@@ -123,7 +123,7 @@ class OnlineSpeller:
         self._is_stopped = self._was_lost = False
 
     def _begin_spelling(self, speller: Speller) -> None:
-        session = Session(speller._fitted(), self._rules, self._timeline.sfreq)
+        session = Session(model_of(speller), self._rules, self._timeline.sfreq)
         self.speller = speller
         self._spelling = LiveSpelling(session, self._timeline, self._on_posterior)
 
@@ -236,7 +236,7 @@ class OnlineSpeller:
             if spelling is not None:
                 decision = spelling.advance(is_final)
             elif calibration is not None:
-                decision = calibrate(calibration, self._timeline, is_final)
+                decision = calibrate(self._feed, self._timeline, is_final)
                 if calibration.reason_ == "no P300":
                     self.failure, self._is_stopped = "The calibration found no P300.", True
                 elif calibration.done_:

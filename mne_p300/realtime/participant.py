@@ -12,7 +12,7 @@ from ..paradigm.flashes import parse_flash
 from ..paradigm.layout import STANDARD
 from ..paradigm.markers import parse_trial
 from ..simulation import Participant
-from .streams import lsl, open_inlet, pull
+from .network import lsl, open_inlet, pull
 
 _DELAY = 0.05  # seconds by which the EEG lags, so that each marker is there before its response
 _BLINK_RATE = 0.1

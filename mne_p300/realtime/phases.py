@@ -9,18 +9,16 @@ import numpy as np
 from .._messages import warn
 from ..paradigm.annotate import reconcile
 from ..paradigm.flashes import TARGET, Flashes, Trial, true_spans
-from ..spelling.calibration import LEAD_IN, AdaptiveCalibration
+from ..spelling.calibration import LEAD_IN, SymbolFeed
 from ..spelling.result import Decision, Spelling
 from ..spelling.session import OpenTrial, Session
 from .timeline import LiveTrial, Timeline
 
 
-def calibrate(
-    calibration: AdaptiveCalibration, timeline: Timeline, is_final: bool
-) -> Decision | None:
+def calibrate(feed: SymbolFeed, timeline: Timeline, is_final: bool) -> Decision | None:
     """Add the oldest trial to the calibration, once it is whole."""
-    trial = timeline.trials[0]
-    stop = trial.onsets[-1] + calibration._tail() + 1
+    calibration, trial = feed.calibration, timeline.trials[0]
+    stop = trial.onsets[-1] + feed.tail + 1
     if not trial.has_ended or (timeline.n_samples < stop and not is_final):
         return None
     codes = np.array(trial.codes)
@@ -42,7 +40,7 @@ def calibrate(
             true_spans(~np.isfinite(data).all(axis=0)),
             timeline.sfreq,
         )
-        calibration._add(data, flashes.between(0, length))
+        feed.add(data, flashes.between(0, length))
     timeline.trials.popleft()
     reason = "calibrated" if calibration.done_ else "calibrating"
     if calibration.reason_ == "no P300":

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._messages import warn
+from ..decoding.signal import Band, Signal, StreamFilter
 from ..paradigm.flashes import NO_CODE, parse_flash
 from ..paradigm.layout import Layout
 from ..paradigm.markers import BOUNDARY, TRIAL_END, parse_trial
 from ..paradigm.trials import longest_step
-from ..spelling.signal import Band, Signal, StreamFilter
 from .buffer import Recent, RecentSignal
-from .source import Markers
+from .sources.base import Markers
 
 _HISTORY = 10.0  # seconds kept before the oldest open trial, for late markers
 _LONGEST_SILENCE = 5.0  # seconds without flashes that end a trial which has a start marker

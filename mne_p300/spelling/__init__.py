@@ -1,1 +1,1 @@
-"""From flashes to symbols: the Speller, its evidence, calibration, evaluation and storage."""
+"""From scores to symbols: evidence, decisions, the Speller, its calibration and its file."""

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import linalg
 
 from ..classifiers.blda import maximize_evidence
+from ..decoding.signal import Signal, flashes_on
 from ..overlap.model import DEFAULT_REG, array_model
 from ..overlap.normal_equations import NormalEquations
 from ..overlap.spatial import xdawn_filters
 from ..paradigm.flashes import TARGET, Flashes
-from .signal import Signal, flashes_on
 
 TIMES = np.arange(25) / 25.0  # one second at 25 Hz, as in the paper
 BAND = (1.0, 20.0)

@@ -6,19 +6,20 @@ from typing import Any
 import mne
 import numpy as np
 from mne.utils import logger
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from .._checks import check_count, check_option, match_channels, pick_channels
 from .._messages import warn
 from .._summary import Summarized
+from ..decoding.signal import StreamFilter, refuse_nan
+from ..decoding.splits import has_both_classes
 from ..paradigm.flashes import TARGET, UNKNOWN, Flashes, join_flashes, read_flashes
 from ..paradigm.trials import symbol_groups
 from .angles import BAND, TIMES, RunningDiscriminant, smooth_angles
-from .evaluation import held_out_accuracy
-from .signal import StreamFilter, refuse_nan
-from .speller import Speller
-from .splits import has_both_classes
+from .expectation import held_out_accuracy
+from .recipe import Recipe
+from .speller import Speller, model_of, recipe_of, speller_of
 
 LEAD_IN = 2.0  # seconds before a symbol's first flash, in which the filter settles
 _USELESS = 0.3  # a d' that fifteen repetitions leave mostly wrong
@@ -86,8 +87,8 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
         self.min_symbols = min_symbols
         self.max_symbols = max_symbols
 
-    def _new_speller(self) -> Speller:
-        """Check the settings, and give an unfitted speller."""
+    def _recipe(self) -> Recipe:
+        """Check the settings, and give those of the speller."""
         check_option("rule", self.rule, ("angle", "accuracy"))
         check_count("n_repetitions", self.n_repetitions)
         check_count("min_symbols", self.min_symbols)
@@ -97,20 +98,10 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
                 "threshold must be 0 to 90 degrees, smoothing 0 or more, and accuracy a share "
                 "above 0 and up to 1."
             )
-        return Speller() if self.speller is None else clone(self.speller)
-
-    def _prepare_for(self, info: mne.Info) -> list[str]:
-        """Begin with these channels, or check that they can follow; give those that are used."""
-        if not hasattr(self, "done_"):
-            self._start(info)
-        if info["sfreq"] != self._sfreq:
-            raise ValueError(
-                f"The earlier symbols were at {self._sfreq} Hz. Resample this one to it."
-            )
-        return self._ch_names
+        return recipe_of(Speller() if self.speller is None else self.speller)
 
     def _start(self, info: mne.Info) -> None:
-        channels = pick_channels(info, self._new_speller().picks)
+        channels = pick_channels(info, self._recipe().params["picks"])
         self._ch_names, self._sfreq = [info["ch_names"][i] for i in channels], info["sfreq"]
         self._symbols: list[tuple[np.ndarray, Flashes]] = []
         self._discriminant = RunningDiscriminant()
@@ -137,9 +128,9 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
             See ``done_``.
         """
         flashes = read_flashes(raw)
-        self._prepare_for(raw.info)
+        feed = SymbolFeed(self, raw.info)
         for symbol in self._symbols_of(raw, flashes):
-            self._add(*symbol)
+            feed.add(*symbol)
         return self
 
     @mne.verbose
@@ -210,12 +201,11 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
         if self.rule == "angle" and self.smoothed_angles_[-1] < self.threshold:
             return "converged"
         if self.rule == "accuracy" and self.n_symbols_ > 1:
-            self.accuracies_[-1] = held_out_accuracy(self.speller_, self.n_repetitions)
+            model = model_of(self.speller_)
+            self.accuracies_[-1] = held_out_accuracy(model, self.n_repetitions)
             if self.accuracies_[-1] >= self.accuracy:
                 return "accurate"
-            best_case = (
-                self.speller_.separation_ + 2 * self.speller_._model.score_model.separation_error
-            )
+            best_case = self.speller_.separation_ + 2 * model.score_model.separation_error
             if best_case < _USELESS and (is_last or self.n_symbols_ >= _FEWEST_TO_GIVE_UP):
                 warn(
                     f"After {self.n_symbols_} symbols the recording shows no P300, and more "
@@ -229,13 +219,12 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
     def speller_(self) -> Speller:  # noqa: D102
         self._require_symbols()
         if self._speller is None:
-            speller = self._new_speller()
+            recipe = self._recipe()
             data = np.hstack([data for data, _ in self._symbols])
             flashes = join_flashes([flashes for _, flashes in self._symbols])
-            stream = StreamFilter(speller._new_decoder()[1], self._sfreq, speller.phase == "zero")
+            stream = StreamFilter(recipe.band, self._sfreq, recipe.zero_phase)
             signal = stream.process(data, flashes.good_samples(), flashes.run_bounds)
-            speller._fit(signal, self._ch_names, flashes)
-            self._speller = speller
+            self._speller = speller_of(recipe.fit(signal, self._ch_names, flashes))
         return self._speller
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -280,3 +269,22 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
         return {"rule": self.rule, "symbols": n_symbols} | (
             {"state": self._state()} if n_symbols else {}
         )
+
+
+class SymbolFeed:
+    """Gives a calibration its symbols as arrays, which is how a live stream has them."""
+
+    def __init__(self, calibration: AdaptiveCalibration, info: mne.Info) -> None:
+        if not hasattr(calibration, "done_"):
+            calibration._start(info)
+        if info["sfreq"] != calibration._sfreq:
+            raise ValueError(
+                f"The earlier symbols were at {calibration._sfreq} Hz. Resample this one to it."
+            )
+        self.calibration, self.recipe = calibration, calibration._recipe()
+        self.ch_names = calibration._ch_names
+        self.tail = calibration._tail()  # samples needed after a symbol's last flash
+
+    def add(self, data: np.ndarray, flashes: Flashes) -> None:
+        """Add one symbol: its unfiltered samples on ``ch_names``, and its flashes."""
+        self.calibration._add(data, flashes)

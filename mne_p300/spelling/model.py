@@ -1,15 +1,25 @@
 """A fitted speller's parts, and how they read a signal."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import mne
 import numpy as np
 
+from .._checks import match_channels
+from .._messages import warn
+from ..decoding.decoders import Decoder
+from ..decoding.signal import Band, Signal, read_signal, sample_reach
+from ..decoding.steps import Step
 from ..paradigm.flashes import Flashes
-from .decoders import Decoder
 from .evidence import ScoreModel
-from .signal import Band, Signal, sample_reach
-from .steps import Step
+
+
+class HeldOut(NamedTuple):
+    """The calibration's flashes, each scored by a decoder that had not seen its symbol."""
+
+    flashes: Flashes
+    scores: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -24,11 +34,24 @@ class FittedModel:
     steps: list[Step]
     decoder: Decoder
     score_model: ScoreModel
+    held_out: HeldOut | None = None  # it is not stored
 
     @property
     def zero_phase(self) -> bool:
         """Whether the filter also runs backward."""
         return self.params["phase"] == "zero"
+
+    def read(self, raw: mne.io.BaseRaw, flashes: Flashes) -> Signal:
+        """Filter a recording as the calibration was filtered."""
+        channels = match_channels(raw.ch_names, self.ch_names, raw.info["bads"])
+        signal = read_signal(raw, channels, flashes, self.band, self.zero_phase, self.decoder.times)
+        died = np.flatnonzero(~signal.data.any(axis=1) & (self.scales > 0))
+        if 0 < len(died) < len(channels):
+            warn(
+                f"Channel {', '.join(self.ch_names[index] for index in died)} is flat here but "
+                "was not at calibration. Check its electrode, or calibrate without it."
+            )
+        return signal
 
     def reach(self, sfreq: float) -> tuple[int, int]:
         """Give the first and the last sample, from a flash, on which its score depends."""

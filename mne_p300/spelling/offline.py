@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..decoding.signal import Signal
 from ..paradigm.flashes import NO_CODE, Flashes
 from ..paradigm.layout import Layout
 from .evidence import TrialEvidence, log_evidence
 from .model import FittedModel, same_run
 from .result import Spelling
 from .session import Rules, Session
-from .signal import Signal
 
 _LONGEST_DELAY = 0.15
 _DELAY_PRIOR = 0.08  # standard deviation in seconds; it keeps scant data from a far guess

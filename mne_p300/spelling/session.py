@@ -8,11 +8,11 @@ import numpy as np
 
 from .._checks import check_count
 from .._messages import warn
+from ..decoding.signal import Signal
 from ..paradigm.layout import Layout, typed_text
 from .evidence import ScoreModel, TrialEvidence, posterior, spread_over_neighbours
 from .model import FittedModel
 from .result import Decision
-from .signal import Signal
 
 Prior = Callable[[str], Any]
 _IDLE_PRIOR = 0.3

@@ -10,22 +10,13 @@ from mne.utils import logger
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from .._checks import check_count, check_option, match_channels, pick_channels
-from .._messages import warn
 from .._summary import Summarized
-from ..overlap.spatial import channel_gains
-from ..paradigm.flashes import UNKNOWN, Flashes, read_flashes
-from .decoders import Decoder
-from .default_decoder import DefaultDecoder
-from .evidence import ScoreModel, spread_over_neighbours
-from .methods import make_decoder
+from ..paradigm.flashes import UNKNOWN, read_flashes
 from .model import FittedModel
 from .offline import can_spell, fixed_scores, spell
+from .recipe import Recipe
 from .result import Spelling
 from .session import Prior, Rules
-from .signal import Band, Signal, StreamFilter, refuse_nan
-from .splits import calibration_folds, has_both_classes
-from .steps import STEPS, Step
 from .storage import read_model, write_model
 
 
@@ -97,34 +88,6 @@ class Speller(Summarized, BaseEstimator):
         self.n_components = n_components
         self.n_patterns = n_patterns
 
-    def _new_decoder(self) -> tuple[Decoder, Band]:
-        """Check the settings; give an unfitted decoder and its band."""
-        check_option("phase", self.phase, ("causal", "zero"))
-        check_option("adapt", self.adapt, ("auto", True, False))
-        check_option("n_patterns", self.n_patterns, (1, 2))
-        if self.n_components is not None:
-            check_count("n_components", self.n_components)
-        if isinstance(self.steps, str):
-            raise ValueError(f"steps must be a list, such as [{self.steps!r}].")
-        for step in self.steps:
-            check_option("A step", step, STEPS)
-        decoder = make_decoder(
-            self.method, self.tmin, self.tmax, self.n_components, self.n_patterns
-        )
-        if self.adapt is True and not isinstance(decoder, DefaultDecoder):
-            raise ValueError("Only method='auto' can learn while spelling. Leave adapt='auto'.")
-        edges: list[Any] = [self.l_freq, self.h_freq]
-        low, high = (own if e == "auto" else e for e, own in zip(edges, decoder.band, strict=True))
-        return decoder, (low, high)
-
-    def _read_calibration(self, raw: mne.io.BaseRaw, flashes: Flashes) -> tuple[Signal, list[str]]:
-        decoder, band = self._new_decoder()
-        flashes.require_labels()
-        channels = pick_channels(raw.info, self.picks)
-        labelled = flashes[flashes.labels != UNKNOWN]
-        signal = read_signal(raw, channels, labelled, band, self.phase == "zero", decoder.times)
-        return signal, [raw.ch_names[index] for index in channels]
-
     @mne.verbose
     def fit(
         self,
@@ -156,73 +119,25 @@ class Speller(Summarized, BaseEstimator):
             The fitted speller.
         """
         flashes = read_flashes(raw, events, event_id, reject_by_annotation)
-        self._fit(*self._read_calibration(raw, flashes), flashes)
+        recipe = recipe_of(self)
+        signal, ch_names = recipe.read(raw, flashes)
+        self._model = recipe.fit(signal, ch_names, flashes)
         logger.info(
-            f"Calibrated on {len(self._held_out[0])} flashes and {len(self.ch_names_)} channels; "
-            f"held-out d' is {self.separation_:.2f}."
+            f"Calibrated on {np.sum(flashes.labels != UNKNOWN)} flashes and {len(ch_names)} "
+            f"channels; held-out d' is {self.separation_:.2f}."
         )
         return self
-
-    def _fit(self, signal: Signal, ch_names: list[str], flashes: Flashes) -> None:
-        decoder, band = self._new_decoder()
-        shown, times = flashes.samples, decoder.times
-        flashes = flashes[(flashes.labels != UNKNOWN) & signal.covers(flashes.samples, times)]
-        if not has_both_classes(flashes.labels):
-            raise ValueError(
-                "Calibration needs two targets and two non-targets or more whose responses lie "
-                "in usable data. Check the labels, the BAD_ annotations and for flat channels."
-            )
-        some = flashes.samples[:: max(1, len(flashes) // 100)]
-        scales = np.median(signal.epochs(some, times).std(axis=2), axis=0)
-        scales *= channel_gains(scales**2) > 0
-        steps = []
-        for name in self.steps:
-            steps.append(Step.fit(name, signal, flashes, times))
-            signal = steps[-1].apply(signal, shown, flashes.run_bounds)
-        folds = calibration_folds(flashes, decoder.n_folds, times[-1] - times[0])
-        scores = decoder.fit_and_hold_out(signal, flashes, folds)
-        if not folds:
-            warn("The calibration is too short to hold any of it out, so posteriors stay flat.")
-        shares = spread_over_neighbours(
-            flashes.samples / flashes.sfreq, flashes.labels[:, None], decoder.overlap
-        )
-        scored = np.isfinite(scores)
-        score_model = ScoreModel.from_scores(scores[scored], shares[scored], np.ones(1))
-        adapts = isinstance(decoder, DefaultDecoder) and bool(self.adapt)
-        self._model = FittedModel(
-            self.get_params(deep=False), ch_names, band, adapts, scales, steps, decoder, score_model
-        )
-        self._held_out = flashes, scores
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
 
-    def _fitted(self) -> FittedModel:
-        if not hasattr(self, "_model"):
-            raise NotFittedError("This Speller is not calibrated. Call fit, or use read_speller.")
-        return self._model
-
     @property
     def ch_names_(self) -> list[str]:  # noqa: D102
-        return list(self._fitted().ch_names)
+        return list(model_of(self).ch_names)
 
     @property
     def separation_(self) -> float:  # noqa: D102
-        return float(self._fitted().score_model.parameters()[2])
-
-    def _read(self, raw: mne.io.BaseRaw, flashes: Flashes) -> Signal:
-        model = self._fitted()
-        channels = match_channels(raw.ch_names, model.ch_names, raw.info["bads"])
-        signal = read_signal(
-            raw, channels, flashes, model.band, model.zero_phase, model.decoder.times
-        )
-        died = np.flatnonzero(~signal.data.any(axis=1) & (model.scales > 0))
-        if 0 < len(died) < len(channels):
-            warn(
-                f"Channel {', '.join(model.ch_names[index] for index in died)} is flat here but "
-                "was not at calibration. Check its electrode, or calibrate without it."
-            )
-        return signal
+        return float(model_of(self).score_model.parameters()[2])
 
     @mne.verbose
     def predict(
@@ -269,7 +184,8 @@ class Speller(Summarized, BaseEstimator):
         """
         rules = Rules(n_repetitions, confidence, allow_idle, prior)
         flashes = read_flashes(raw, reject_by_annotation=reject_by_annotation)
-        return spell(self._fitted(), self._read(raw, flashes), flashes, rules, delay)
+        model = model_of(self)
+        return spell(model, model.read(raw, flashes), flashes, rules, delay)
 
     @mne.verbose
     def decision_function(
@@ -303,7 +219,8 @@ class Speller(Summarized, BaseEstimator):
             or lies in bad data.
         """
         flashes = read_flashes(raw, events, event_id, reject_by_annotation)
-        model, signal = self._fitted(), self._read(raw, flashes)
+        model = model_of(self)
+        signal = model.read(raw, flashes)
         scores = fixed_scores(model, signal, flashes)
         if model.adapts and can_spell(flashes):
             scores[flashes.trial_index >= 0] = spell(model, signal, flashes, Rules()).scores
@@ -319,7 +236,7 @@ class Speller(Summarized, BaseEstimator):
         overwrite : bool
             Whether to replace an existing file.
         """
-        write_model(fname, self._fitted(), overwrite)
+        write_model(fname, model_of(self), overwrite)
 
     def _summary(self) -> dict[str, object]:
         method = self.method if isinstance(self.method, str) else type(self.method).__name__
@@ -344,22 +261,23 @@ def read_speller(fname: str | os.PathLike) -> Speller:
     speller : Speller
         It predicts as the saved one did.
     """
-    model = read_model(fname)
+    return speller_of(read_model(fname))
+
+
+def recipe_of(speller: Speller) -> Recipe:
+    """Check a speller's settings."""
+    return Recipe(speller.get_params(deep=False))
+
+
+def model_of(speller: Speller) -> FittedModel:
+    """Give what a speller has learned."""
+    if not hasattr(speller, "_model"):
+        raise NotFittedError("This Speller is not calibrated. Call fit, or use read_speller.")
+    return speller._model
+
+
+def speller_of(model: FittedModel) -> Speller:
+    """Give the speller that spells with a model."""
     speller = Speller(**model.params)
     speller._model = model
     return speller
-
-
-def read_signal(
-    raw: mne.io.BaseRaw,
-    channels: np.ndarray,
-    flashes: Flashes,
-    band: Band,
-    zero_phase: bool,
-    times: np.ndarray,
-) -> Signal:
-    """Filter a recording piece by piece, refusing NaN under the flashes' responses."""
-    data = raw.get_data(channels)
-    refuse_nan(data, [raw.ch_names[index] for index in channels], flashes, times)
-    stream = StreamFilter(band, flashes.sfreq, zero_phase)
-    return stream.process(data, flashes.good_samples(), flashes.run_bounds)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._files import atomic_write, check_source
+from ..decoding.methods import make_decoder
+from ..decoding.steps import Step
 from .evidence import ScoreModel
-from .methods import make_decoder
 from .model import FittedModel
-from .steps import Step
 
 _KEY, _VERSION = "mne-p300-speller", 1
 

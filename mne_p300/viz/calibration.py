@@ -1,13 +1,12 @@
 """Figures of the adaptive calibration (Rivet et al. 2011)."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._checks import check_option
 from ..spelling.angles import stopping_point
-from ..spelling.calibration import AdaptiveCalibration
 from .canvas import BLUE, GREY, RED, documented, finish, panels
 
 _SETTINGS = {
@@ -16,7 +15,20 @@ _SETTINGS = {
 }
 
 
-def plot_calibration(calibration: AdaptiveCalibration, axes: Any, show: bool) -> Any:
+class Calibration(Protocol):
+    """What the figures read of an AdaptiveCalibration."""
+
+    rule: str
+    threshold: float
+    smoothing: float
+    accuracy: float
+    n_symbols_: int
+    angles_: np.ndarray
+    smoothed_angles_: np.ndarray
+    accuracies_: np.ndarray
+
+
+def plot_calibration(calibration: Calibration, axes: Any, show: bool) -> Any:
     """Draw the angles, and held-out accuracy where it was measured."""
     (axis,) = panels(axes)
     counts = np.arange(1, calibration.n_symbols_ + 1)
@@ -39,7 +51,7 @@ def plot_calibration(calibration: AdaptiveCalibration, axes: Any, show: bool) ->
 
 @documented
 def plot_stopping_points(
-    calibrations: Sequence[AdaptiveCalibration],
+    calibrations: Sequence[Calibration],
     setting: str = "threshold",
     *,
     axes: Any = None,
@@ -59,7 +71,7 @@ def plot_stopping_points(
     check_option("setting", setting, _SETTINGS)
     values, label = _SETTINGS[setting]
 
-    def stop(each: AdaptiveCalibration, value: float) -> float:
+    def stop(each: Calibration, value: float) -> float:
         settings = {"threshold": each.threshold, "smoothing": each.smoothing, setting: value}
         return np.fmin(stopping_point(each.angles_, **settings), each.n_symbols_)
 
@@ -72,7 +84,7 @@ def plot_stopping_points(
 
 @documented
 def plot_angle_agreement(
-    calibrations: Sequence[AdaptiveCalibration], *, axes: Any = None, show: bool = True
+    calibrations: Sequence[Calibration], *, axes: Any = None, show: bool = True
 ) -> Any:
     """Plot, over people, how well the angle's cosine follows held-out accuracy.
 

@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import mne
 
-from ..spelling.diagnosis import Diagnosis
+from ..assessment.diagnosis import Diagnosis
 from .evaluation import plot_evaluation
 from .paradigm import plot_target_intervals
 from .responses import plot_channel_sizes, plot_responses

@@ -76,7 +76,7 @@ def test_markers_may_be_early_or_late_and_trials_unmarked(speller, test, latenes
 def test_a_replay_can_keep_time(test, monkeypatch):
     waits = []
     clock = SimpleNamespace(monotonic=lambda: 5 + sum(waits), sleep=waits.append)
-    monkeypatch.setattr("mne_p300.realtime.source.time", clock)
+    monkeypatch.setattr("mne_p300.realtime.sources.replay.time", clock)
     source = ReplaySource(test, 30, keep_time=True)
     assert [source.read()[0].shape for _ in range(3)] == [(8, 30)] * 3 and waits == [0.25] * 3
 

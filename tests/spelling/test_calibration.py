@@ -4,9 +4,9 @@ from helpers import assert_close, flash_arrays
 from scipy.linalg import subspace_angles
 
 import mne_p300 as p300
+from mne_p300.decoding.signal import StreamFilter
 from mne_p300.paradigm.flashes import read_flashes
 from mne_p300.spelling.angles import BAND, TIMES, RunningDiscriminant, smooth_angles
-from mne_p300.spelling.signal import StreamFilter
 
 HEAD = {"channels": 8, "sfreq": 120, "pause": 2.5}
 

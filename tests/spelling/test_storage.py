@@ -7,7 +7,7 @@ from helpers import assert_close
 from sklearn.dummy import DummyClassifier
 
 import mne_p300 as p300
-from mne_p300.spelling.methods import METHODS
+from mne_p300.decoding.registry import METHODS
 
 STORED = Path(__file__).parents[1] / "stored"
 STEPS = [["steady-state"], ["periodic-steady-state"], ["steady-state", "matched-filter"]]

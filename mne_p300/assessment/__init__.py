@@ -1,0 +1,1 @@
+"""How well spelling works: evaluation, channel ranking and diagnosis."""

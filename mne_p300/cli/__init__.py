@@ -1,0 +1,63 @@
+"""The command line. It parses arguments and calls the library.
+
+A command is a module with ``add_arguments`` and ``run``. It imports the library only when it runs,
+so that help and a mistyped flag answer at once.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import mne_p300 as p300
+
+from .notices import with_flags
+
+COMMANDS = ("demo", "calibrate", "spell", "evaluate", "report", "live")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> Any:
+        self.exit(2, f"mne-p300: error: {message}. See '{self.prog} --help'.\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Declare every command."""
+    parser = _Parser(prog="mne-p300", description="The P300 speller for MNE-Python.")
+    parser.add_argument("--version", action="version", version=p300.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = import_module(f".{name}", __name__)
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.add_argument("--verbose", action="store_true", help="show MNE's log")
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command; give the exit status. A user's error is one line."""
+    arguments = make_parser().parse_args(argv)
+
+    def say(kind: str, message: object) -> None:
+        print(f"mne-p300: {kind}:", *with_flags(str(message), arguments).split(), file=sys.stderr)
+
+    try:
+        import mne
+
+        with (
+            warnings.catch_warnings(),
+            mne.use_log_level("info" if arguments.verbose else "warning"),
+        ):
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            arguments.run(arguments)
+    except (ValueError, OSError, ImportError) as error:
+        say("error", error)
+        return 1
+    except KeyboardInterrupt:
+        print("mne-p300: interrupted.", file=sys.stderr)
+        return 130
+    return 0

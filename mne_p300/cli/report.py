@@ -1,0 +1,32 @@
+"""Write an HTML report of a recording."""
+
+import argparse
+import os
+from pathlib import Path
+
+import mne_p300 as p300
+
+from .._files import atomic_write, check_destination
+from . import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    options.add_files(parser)
+    options.add_overwrite(parser)
+    add = parser.add_argument
+    add("-o", "--output", help="default: NAME-report.html in the current folder")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Carry the command out."""
+    first = Path(arguments.files[0])
+    output = check_destination(arguments.output or f"{first.stem}-report.html", arguments.overwrite)
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    report = p300.viz.make_report(
+        options.read_files(arguments), title=f"P300 speller report: {first.name}"
+    )
+    with atomic_write(output, arguments.overwrite) as scratch:
+        # MNE chooses the format by the name's ending.
+        Path(report.save(scratch.with_name("report.html"), open_browser=False)).replace(scratch)
+    print(f"Wrote {output}")

@@ -1,0 +1,1 @@
+"""From the signal to a score for each flash."""

@@ -1,0 +1,17 @@
+"""The names of the methods and steps. It imports nothing, so that the help can list them."""
+
+# Each is a module and a class of this package.
+METHODS = {
+    "auto": "default_decoder.DefaultDecoder",
+    "xdawn-blda": "decoders.XdawnBlda",
+    "blda": "decoders.SensorBlda",
+    "pca-blda": "decoders.PcaBlda",
+    "ica-blda": "decoders.IcaBlda",
+    "riemann": "decoders.Riemann",
+    "time-frequency": "decoders.Wavelets",
+    "matched-template": "decoders.Template",
+    "svm-ensemble": "decoders.Svms",
+    "svm-ensemble-selection": "decoders.SelectingSvms",
+}
+# The kind of steady state that each step subtracts, if any.
+STEPS = {"steady-state": "overlap", "periodic-steady-state": "periodic", "matched-filter": None}

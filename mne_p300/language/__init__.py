@@ -1,0 +1,1 @@
+"""From text to the probabilities of symbols and words. It knows nothing of EEG."""

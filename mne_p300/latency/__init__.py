@@ -1,0 +1,1 @@
+"""When each response came: alignment, jitter, offsets and resynchronised Epochs."""

@@ -1,0 +1,9 @@
+from .display.window import StimulusWindow as StimulusWindow
+from .live import run_live as run_live
+from .online import OnlineSpeller as OnlineSpeller
+from .participant import SimulatedParticipant as SimulatedParticipant
+from .sources.base import Source as Source
+from .sources.clients import ClientSource as ClientSource
+from .sources.lsl import LSLSource as LSLSource
+from .sources.replay import ReplaySource as ReplaySource
+from .sources.stim_channel import add_stim_channel as add_stim_channel

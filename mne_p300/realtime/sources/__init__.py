@@ -1,0 +1,1 @@
+"""Where live EEG and markers come from, one file a source."""

@@ -1,0 +1,64 @@
+"""A recording as a source."""
+
+import time
+from bisect import bisect_left
+
+import mne
+import numpy as np
+
+from ..._checks import check_count
+from ...paradigm.flashes import read_protocol
+from ...paradigm.markers import BOUNDARY, markers_of
+from .base import Markers
+
+
+class ReplaySource:
+    """Play a recording, with the markers that its flashes and trials would have sent.
+
+    Samples under ``BAD_`` annotations are played as lost.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording. It need not be preloaded.
+    chunk_size : int
+        Samples in each read.
+    keep_time : bool
+        Whether to play at the recording's own pace, not as fast as it is read.
+
+    Attributes
+    ----------
+    info : mne.Info
+        That of the recording.
+    """
+
+    def __init__(
+        self, raw: mne.io.BaseRaw, chunk_size: int = 32, *, keep_time: bool = False
+    ) -> None:
+        check_count("chunk_size", chunk_size)
+        flashes = read_protocol(raw)
+        self.info = raw.info.copy()
+        self._raw, self._chunk_size, self._keep_time = raw, chunk_size, keep_time
+        boundaries = [(sample, BOUNDARY) for sample in flashes.run_bounds[1:-1].tolist()]
+        self._markers = sorted(boundaries + markers_of(flashes), key=lambda marker: marker[0])
+        self._good = flashes.good_samples()
+        self._position, self._began = 0, 0.0
+
+    def read(self) -> tuple[np.ndarray, Markers]:
+        """Give the next chunk and its markers, as :meth:`Source.read` does."""
+        start, stop = self._position, min(self._position + self._chunk_size, len(self._good))
+        if start == stop:
+            raise EOFError("The recording has ended.")
+        if self._keep_time:
+            self._began = self._began or time.monotonic()
+            time.sleep(max(0.0, self._began + stop / self.info["sfreq"] - time.monotonic()))
+        self._position = stop
+        first, last = (
+            bisect_left(self._markers, at, key=lambda marker: marker[0]) for at in (start, stop)
+        )
+        data = np.where(self._good[start:stop], self._raw.get_data(None, start, stop), np.nan)
+        return data, self._markers[first:last]
+
+    def close(self) -> None:
+        """End the replay."""
+        self._position = len(self._good)

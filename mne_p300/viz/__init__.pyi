@@ -1,0 +1,12 @@
+from .calibration import plot_angle_agreement as plot_angle_agreement
+from .calibration import plot_stopping_points as plot_stopping_points
+from .evaluation import plot_evaluation as plot_evaluation
+from .evaluation import plot_reliability as plot_reliability
+from .paradigm import plot_layout as plot_layout
+from .paradigm import plot_target_intervals as plot_target_intervals
+from .report import make_report as make_report
+from .responses import plot_overlap as plot_overlap
+from .responses import plot_principal_values as plot_principal_values
+from .responses import plot_responses as plot_responses
+from .responses import plot_spectra as plot_spectra
+from .time_frequency import plot_ersp_itc as plot_ersp_itc

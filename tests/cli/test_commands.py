@@ -1,0 +1,104 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from mne_p300.cli import main, make_parser
+from mne_p300.cli.notices import with_flags
+
+
+@pytest.fixture(autouse=True)
+def files(recordings, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    recordings[0].save("train_raw.fif")
+    recordings[1].save("test_raw.fif")
+
+
+def test_demo(capsys):
+    assert main(["demo", "--text", "ok"]) == 0
+    assert capsys.readouterr().out.endswith("Spelled: OK\n")
+
+
+def test_calibrate_spell_and_evaluate(capsys):
+    assert main(["calibrate", "train_raw.fif", "--bads", "Cz", "-o", "s.h5"]) == 0
+    assert "channels: 7" in capsys.readouterr().out
+    assert (
+        main(
+            [
+                "spell",
+                "s.h5",
+                "test_raw.fif",
+                "--confidence",
+                "0.999",
+                "--language",
+                "en",
+                "--delay",
+                "auto",
+            ]
+        )
+        == 0
+    )
+    assert capsys.readouterr().out == "H3Y\n"
+    assert (
+        main(
+            ["evaluate", "train_raw.fif", "--repetitions", "1", "6", "--splits", "2", "-o", "e.csv"]
+        )
+        == 0
+    )
+    assert pd.read_csv("e.csv").query("n_repetitions == 6")["accuracy"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("calibrate absent.dat -o s.h5", "no file absent.dat"),
+        ("calibrate train_raw.fif -o test_raw.fif", "--overwrite"),
+        ("calibrate train_raw.fif --bads Zz -o s.h5", "no channel"),
+        ("spell train_raw.fif test_raw.fif", "no speller file"),
+        ("evaluate train_raw.fif --calibration 9", "Lower --calibration"),
+        ("report train_raw.fif -o absent/r.html", "does not exist"),
+        ("live --simulate --text hi", "not in the layout"),
+    ],
+)
+def test_a_users_error_is_one_line(capsys, command, cause):
+    assert main(command.split()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+def test_a_wrong_flag_is_one_line(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["spell", "--fast"])
+    assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+@pytest.mark.parametrize("command", ["--help", "live --help", "spell --fast"])
+def test_help_and_a_wrong_flag_load_no_heavy_library(command):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "mne_p300", *command.split()],
+        capture_output=True,
+        text=True,
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "mne_p300.cli" in loaded and not loaded & {"mne", "sklearn", "numpy"}
+
+
+@pytest.mark.parametrize(
+    ("message", "reworded"),
+    [
+        (
+            "Assumed 6 x 6 (to change it, pass layout).",
+            "Assumed 6 x 6 (to change it, pass --rows).",
+        ),
+        ("it has 8 channels, but 3 ch_names.", "it has 8 channels, but 3 --ch-names."),
+        ("Name the EEG with part=...", "Name the EEG with --part"),
+        ("Use confidence=0.95.", "Use --confidence 0.95."),
+        ("n_repetitions must be 1 or more", "--repetitions must be 1 or more"),
+        ("Cannot read a/ch_names.csv: 'n_splits' is text. Pass the layout.", None),
+        ("tmin must be less than max_gap", None),  # this command has neither
+    ],
+)
+def test_notices_name_flags(message, reworded):
+    arguments = make_parser().parse_args(["evaluate", "a.fif"])
+    assert with_flags(message, arguments) == (reworded or message)

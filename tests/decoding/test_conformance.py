@@ -1,0 +1,53 @@
+"""What every decoder must do. A method that is in the registry is tested here."""
+
+import copy
+
+import numpy as np
+import pytest
+from helpers import assert_close
+from sklearn.metrics import roc_auc_score
+
+import mne_p300 as p300
+from mne_p300.decoding.registry import METHODS
+from mne_p300.paradigm.flashes import read_flashes
+from mne_p300.spelling.speller import model_of, recipe_of
+
+
+@pytest.fixture(scope="module", params=METHODS)
+def case(request, recordings):
+    """A fitted speller and its decoder; other data's signal, flashes and epochs."""
+    train, test = recordings
+    speller, flashes = p300.Speller(request.param).fit(train), read_flashes(test)
+    decoder, signal = model_of(speller).decoder, model_of(speller).read(test, flashes)
+    return speller, decoder, signal, flashes, signal.epochs(flashes.samples, decoder.times)
+
+
+def test_targets_score_higher(case):
+    _, decoder, _, flashes, epochs = case
+    assert roc_auc_score(flashes.labels, decoder.score(epochs)) > 0.6
+
+
+def test_a_score_depends_on_its_epoch_alone(case):
+    _, decoder, *_, epochs = case
+    before = epochs.copy()
+    assert_close([decoder.score(one[None])[0] for one in epochs[:5]], decoder.score(epochs)[:5])
+    np.testing.assert_array_equal(epochs, before)
+
+
+def test_the_state_is_all_that_was_learned(case):
+    speller, decoder, *_, epochs = case
+    fresh = recipe_of(speller).new_decoder()
+    fresh.restore({name: np.array(values, dtype=float) for name, values in decoder.state.items()})
+    assert_close(fresh.score(epochs), decoder.score(epochs))
+
+
+def test_overlap_is_whole_at_no_distance_and_none_far_away(case):
+    assert case[1].overlap(np.array([0.0, 2.0])).tolist() == [1, 0]
+
+
+def test_it_learns_if_it_says_so_and_never_in_place(case):
+    _, decoder, signal, flashes, epochs = case
+    state, before = copy.deepcopy(decoder.state), decoder.score(epochs)
+    taught = decoder.learned(signal, flashes.samples, flashes.labels.astype(float), 1.0)
+    assert np.any(taught.score(epochs) != before) == decoder.can_learn
+    np.testing.assert_equal(decoder.state, state)
