@@ -11,7 +11,7 @@ from scipy import signal
 from ._checks import check_option
 from .io.channels import CAPS, eeg_info
 from .paradigm.annotate import set_flashes
-from .paradigm.layout import STANDARD, Layout, check_symbols, flash_sequence
+from .paradigm.layout import STANDARD, Layout, check_symbols, flash_sequence, reshuffled_sequence
 
 RESPONSE_DURATION = 0.8
 _P300_PEAK = 5e-6
@@ -158,6 +158,7 @@ def simulate_raw(
     person: int = 0,
     rng: Any = None,
     return_truth: bool = False,
+    reshuffle: bool = False,
     verbose: Any = None,
 ) -> Any:
     """Simulate a person who copies a text.
@@ -194,6 +195,9 @@ def simulate_raw(
         Seed of the flash order, the latencies and the noise.
     return_truth : bool
         Whether to return the truth too.
+    reshuffle : bool
+        Whether to flash, in place of the layout's groups, a checkerboard of its keys that is
+        drawn anew for each repetition.
     verbose : bool | str | int | None
         MNE's log level for this call.
 
@@ -214,13 +218,15 @@ def simulate_raw(
     order_rng, jitter_rng, noise_rng = np.random.default_rng(rng).spawn(3)
     participant = Participant(channels, sfreq, snr, person, noise_rng)
 
-    sequences = [flash_sequence(layout, n_repetitions, order_rng) for _ in symbols]
+    draw = reshuffled_sequence if reshuffle else flash_sequence
+    sequences = [draw(layout, n_repetitions, order_rng) for _ in symbols]
     codes = np.concatenate(sequences)
     trials = np.repeat(np.arange(len(symbols)), len(sequences[0]))
     samples = np.rint(np.arange(len(codes)) * flash_interval * sfreq).astype(int)
     samples += (trials + 1) * round(pause * sfreq)
-    is_target = [symbols[t] in layout.groups[c] for t, c in zip(trials, codes, strict=True)]
-    latencies = jitter_rng.normal(0, jitter, sum(is_target))
+    attended = np.array(symbols)[trials, None] == np.array(layout.symbols)
+    is_target = (layout.membership(codes) & attended).any(axis=1)
+    latencies = jitter_rng.normal(0, jitter, is_target.sum())
 
     visual, p300 = participant.response(False), participant.response(True)
     width = visual.shape[1]

@@ -22,7 +22,7 @@ from ..paradigm.layout import Layout, layout_from_json, layout_to_json
 from .recording import Overrides, Recording
 
 MAGIC = b"mne-p300 journal\n"
-_VERSION = 1
+_VERSION = 2  # its markers may state keys and suggestions, and cancel a trial
 _PREFIX = struct.Struct("<cII")
 
 

@@ -1,7 +1,7 @@
 """Writing the protocol into a Raw's annotations."""
 
-import json
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -10,19 +10,23 @@ from mne.utils import logger
 
 from .._checks import check_raw
 from .._messages import warn
+from .codes import code_array, states_keys
+from .descriptions import describe_trial, is_trial
 from .flashes import (
+    IDLE,
     NO_CODE,
     TARGET,
+    TRIAL_MARGIN,
     UNKNOWN,
+    Flashes,
     Trial,
     describe_flash,
     is_protocol,
+    own_description,
     read_protocol,
 )
-from .layout import STANDARD, Layout, check_symbols, layout_to_json
+from .layout import STANDARD, Layout, check_symbols, codes_of_groups
 from .trials import firsts_after_pauses
-
-_TRIAL_MARGIN = 0.05  # seconds; keeps a trial off its first flash's sample after resampling
 
 
 @mne.verbose
@@ -35,6 +39,7 @@ def annotate_flashes(
     trials: Any = None,
     layout: Layout | None = None,
     text: Sequence[str | None] | None = None,
+    groups: Any = None,
     verbose: Any = None,
 ) -> mne.io.BaseRaw:
     """Mark the flashes and trials of any recording.
@@ -57,6 +62,9 @@ def annotate_flashes(
     text : str | list | None
         The cued symbol of each trial, from which the targets follow. In a list, None marks
         an unlabelled trial and ``""`` one in which the person attended to nothing.
+    groups : list | array-like of bool, shape (n_flashes, n_symbols) | None
+        In place of ``codes``, where the groups change from flash to flash: the symbols that
+        each flash lit up, as lists or as True and False in the order of ``layout.symbols``.
     verbose : bool | str | int | None
         MNE's log level for this call.
 
@@ -66,6 +74,17 @@ def annotate_flashes(
         A copy, with earlier flashes and trials replaced and all other annotations kept.
     """
     check_raw(raw)
+    if groups is not None:
+        if codes is not None or not isinstance(layout, Layout | None):
+            raise ValueError("groups takes the place of codes, and needs a Layout for its symbols.")
+        if len(groups) != np.size(samples):
+            raise ValueError(
+                f"There are {len(groups)} groups and {np.size(samples)} flashes. Give one group "
+                "for each flash."
+            )
+        codes = codes_of_groups(layout or STANDARD, groups)
+    elif codes is not None and _whole_numbers("codes", codes).min(initial=0) < 0:
+        raise ValueError("Flash codes must be 1 or more. Renumber them, or give groups.")
     return set_flashes(
         raw.copy(), samples, codes, targets=targets, trials=trials, layout=layout, text=text
     )
@@ -98,7 +117,8 @@ def set_flashes(
             raise ValueError("A text or a layout needs flash codes, and this recording has none.")
         codes = np.full(len(samples), NO_CODE)
     else:
-        codes = _whole_numbers("codes", codes)[order]
+        is_wide = np.asarray(codes).dtype == object and all(type(code) is int for code in codes)
+        codes = (code_array(codes) if is_wide else _whole_numbers("codes", codes))[order]
         if layout is None:
             logger.info(f"No layout was given; assuming {STANDARD}, columns first.")
             layout = STANDARD
@@ -111,11 +131,7 @@ def set_flashes(
         firsts = firsts_after_pauses(samples, read_protocol(raw).run_bounds, raw.info["sfreq"])
     else:
         firsts = np.zeros(0, dtype=int)
-    if text is not None and len(text) != len(firsts):
-        raise ValueError(
-            f"text has {len(text)} symbols, but there are {len(firsts)} trials. Give one "
-            "symbol for each trial, or set the trials."
-        )
+    _check_text(text, len(firsts))
     described = []
     for number, members in enumerate(np.split(np.arange(len(samples)), firsts)[1:]):
         cue = None if text is None else text[number]
@@ -124,6 +140,59 @@ def set_flashes(
         described.append((members[0], members[-1], Trial(layout, cue)))
     write_protocol(raw, samples, codes, labels, described)
     return raw
+
+
+def relabel_flashes(
+    raw: mne.io.BaseRaw, layout: Layout | None, text: Sequence[str | None] | None
+) -> None:
+    """Give a recording another layout, or the text of its uncancelled trials, in place."""
+    flashes = read_protocol(raw)
+    has_layout = layout is not None or any(trial.layout is not None for trial in flashes.trials)
+    if not has_layout or np.all(flashes.codes == NO_CODE):
+        raise ValueError("A text or a layout needs flash codes, and this recording has none.")
+    if not flashes.trials:
+        targets = np.where(flashes.labels == UNKNOWN, np.nan, flashes.labels)
+        samples = flashes.samples + raw.first_samp
+        set_flashes(raw, samples, flashes.codes, targets=targets, layout=layout, text=text)
+        return
+    numbers = [number for number, trial in enumerate(flashes.trials) if not trial.is_cancelled]
+    _check_text(text, len(numbers))
+    cues = {} if text is None else dict(zip(numbers, text, strict=True))
+    labels, trials = flashes.labels.copy(), []
+    for number, trial in enumerate(flashes.trials):
+        members, shown = flashes.trial_index == number, layout or trial.layout
+        # A stored cue names a key of the old layout; the labels tell which of the new one.
+        cue = cues.get(number, IDLE if trial.cue == IDLE else None)
+        if shown is not None:
+            cue, labels[members] = reconcile(
+                shown, flashes.codes[members], labels[members], cue, number
+            )
+        trials.append(replace(trial, layout=shown, cue=cue))
+    write_flashes(raw, replace(flashes, labels=labels, trials=tuple(trials)))
+
+
+def renew_protocol(raw: mne.io.BaseRaw) -> None:
+    """Bring flashes and trials that were stored earlier, or exported, to today's form, in place."""
+    annotations = raw.annotations
+    described = zip(annotations.description.tolist(), annotations.extras, strict=True)
+    is_outdated = any(
+        is_protocol(text) and ("cue" in extras or text != own_description(text))
+        for text, extras in described
+    )
+    flashes = read_protocol(raw)
+    are_trials = np.array([is_trial(text) for text in annotations.description.tolist()], dtype=bool)
+    on_trials = np.rint(annotations.onset[are_trials] * flashes.sfreq) - raw.first_samp
+    # Cropping at a flash leaves its trial on the same sample, which mne.Epochs refuses.
+    if is_outdated or (np.isin(on_trials, flashes.samples).any() and flashes.codes.any()):
+        write_flashes(raw, flashes)
+
+
+def _check_text(text: Sequence[str | None] | None, n_trials: int) -> None:
+    if text is not None and len(text) != n_trials:
+        raise ValueError(
+            f"text has {len(text)} symbols, but there are {n_trials} trials. Give one "
+            "symbol for each trial, or set the trials."
+        )
 
 
 def _whole_numbers(name: str, values: Any) -> np.ndarray:
@@ -181,12 +250,13 @@ def reconcile(
     lit, known = layout.membership(codes), labels != UNKNOWN
     has_target = (labels == TARGET).any()
     target_codes = np.unique(codes[labels == TARGET]).tolist()
+    targets = "groups" if states_keys(codes).any() else f"codes {target_codes}"
     if cue is not None:
         check_symbols(layout, [cue])
         expected = lit[:, layout.symbols.index(cue)] if cue else np.zeros(len(codes), dtype=bool)
         if has_target and (expected != labels)[known].any():
             raise ValueError(
-                f"Trial {number} is cued {cue!r}, but its targets are the codes {target_codes}. "
+                f"Trial {number} is cued {cue!r}, which its targets (the {targets}) do not fit. "
                 "Check the text, and the layout (do rows or columns come first?)."
             )
         return cue, expected.astype(int)
@@ -195,10 +265,17 @@ def reconcile(
     fitting = np.flatnonzero((lit[known] == labels[known, None]).all(axis=0))
     if not len(fitting):
         raise ValueError(
-            f"The targets of trial {number} (codes {target_codes}) fit no symbol of the layout. "
+            f"The targets of trial {number} (the {targets}) fit no symbol of the layout. "
             "Check the layout, the targets, and that each trial holds one symbol."
         )
     return (layout.symbols[fitting[0]] if len(fitting) == 1 else None), labels
+
+
+def write_flashes(raw: mne.io.BaseRaw, flashes: Flashes) -> None:
+    """Replace flashes and trials in place."""
+    members = [np.flatnonzero(flashes.trial_index == n) for n in range(len(flashes.trials))]
+    trials = [(m[0], m[-1], t) for m, t in zip(members, flashes.trials, strict=True) if len(m)]
+    write_protocol(raw, flashes.samples, flashes.codes, flashes.labels, trials)
 
 
 def write_protocol(
@@ -210,19 +287,19 @@ def write_protocol(
 ) -> None:
     """Replace flashes and trials in place. A trial comes with its first and last flash."""
     sfreq = raw.info["sfreq"]
-    margin = max(1, round(_TRIAL_MARGIN * sfreq))
+    margin = max(1, round(TRIAL_MARGIN * sfreq))
     padded = np.r_[-1, samples, raw.n_times]
     starts, lengths = samples.tolist(), [0] * len(samples)
     descriptions = list(map(describe_flash, labels.tolist(), codes.tolist()))
-    extras: list[dict | None] = [None] * len(samples)
     for first, last, trial in trials:
         lead = min(margin, (samples[first] - padded[first]) // 2)
+        if first == 0 and samples[0] < margin:
+            # With no room before the first flash, the trial must still have a sample to itself.
+            lead = -min(margin, (padded[2] - samples[0]) // 2)
         tail = min(margin, (padded[last + 2] - samples[last] - 1) // 2)
         starts.append(samples[first] - lead)
-        lengths.append(samples[last] + tail - starts[-1])
-        descriptions.append("trial")
-        shown = {} if trial.layout is None else {"layout": layout_to_json(trial.layout)}
-        extras.append({"cue": json.dumps(trial.cue), **shown})
+        lengths.append(max(0, samples[last] + tail - starts[-1]))
+        descriptions.append(describe_trial(trial))
 
     absolute = np.array(starts, dtype=int) + raw.first_samp
     if np.any(np.rint((absolute / sfreq).astype(np.float32).astype(float) * sfreq) != absolute):
@@ -235,4 +312,4 @@ def write_protocol(
     if stale:
         annotations.delete(stale)
     if starts:
-        annotations.append(absolute / sfreq, np.array(lengths) / sfreq, descriptions, extras=extras)
+        annotations.append(absolute / sfreq, np.array(lengths) / sfreq, descriptions)

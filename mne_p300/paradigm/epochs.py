@@ -1,10 +1,12 @@
 """Flashes as MNE's events and Epochs."""
 
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
+from .codes import NO_CODE, group_codes
 from .flashes import (
     LABEL_NAMES,
     NONTARGET,
@@ -38,16 +40,17 @@ def find_flashes(raw: mne.io.BaseRaw) -> tuple[np.ndarray, dict[str, int]]:
         In order of onset.
     event_id : dict
         From names such as ``"flash/target/7"`` to ten times the code plus 1 (non-target),
-        2 (target) or 3 (unknown), so the numbers agree between recordings.
+        2 (target) or 3 (unknown), so the numbers agree between recordings. Flashes whose
+        groups change from one to the next have no code.
     """
     flashes = read_protocol(raw)
-    require_flashes(flashes)
+    require_flashes(flashes, raw)
     return flash_events(flashes, raw.first_samp)
 
 
 def flash_events(flashes: Flashes, first_samp: int) -> tuple[np.ndarray, dict[str, int]]:
     """Turn flashes into events and their names."""
-    pairs = list(zip(flashes.labels.tolist(), flashes.codes.tolist(), strict=True))
+    pairs = list(zip(flashes.labels.tolist(), group_codes(flashes.codes).tolist(), strict=True))
     ids = {(label, code): 10 * code + _LAST_DIGIT[label] for label, code in sorted(set(pairs))}
     events = np.column_stack(
         [flashes.samples + first_samp, np.zeros(len(flashes), dtype=int), [ids[p] for p in pairs]]
@@ -71,15 +74,28 @@ def flash_table(flashes: Flashes) -> "pd.DataFrame":
             "onset": flashes.samples / flashes.sfreq,
             "label": [LABEL_NAMES[label] for label in flashes.labels],
             "target": flashes.labels == TARGET,
-            "code": flashes.codes,
+            "code": group_codes(flashes.codes),
             "trial": flashes.trial_index,
             "symbol": symbol_groups(flashes),
             "repetition": flashes.repetitions,
             "run": flashes.runs,
             "cue": [cues[index] for index in flashes.trial_index],
             "target_interval": flashes.since_target,
+            "keys": _lit_keys(flashes),
         }
     )
+
+
+def _lit_keys(flashes: Flashes) -> np.ndarray:
+    """Name the symbols that each flash lit, with blanks between them."""
+    names = np.full(len(flashes), "", dtype=object)
+    for number, trial in enumerate(flashes.trials):
+        members = (flashes.trial_index == number) & (flashes.codes != NO_CODE)
+        if trial.layout is not None:
+            symbols = trial.layout.symbols
+            lit = trial.layout.membership(flashes.codes[members])
+            names[members] = [" ".join(compress(symbols, row)) for row in lit.tolist()]
+    return names
 
 
 @mne.verbose
@@ -113,8 +129,9 @@ def make_epochs(
     epochs : mne.Epochs
         ``epochs["target"]`` selects targets. The metadata has ``onset`` (s), ``label``,
         ``target``, ``code``, ``trial`` (-1 outside any), ``symbol`` (the trial or, where
-        there are none, the stretch between pauses), ``repetition``, ``run``, ``cue`` and
-        ``target_interval`` (s since the trial's previous target).
+        there are none, the stretch between pauses), ``repetition``, ``run``, ``cue``,
+        ``target_interval`` (s since the trial's previous target) and ``keys`` (the symbols
+        that were lit, with blanks between them).
     """
     events, event_id = find_flashes(raw)
     metadata = flash_table(read_protocol(raw))

@@ -1,7 +1,6 @@
 """The protocol of a recording, read from its annotations into arrays."""
 
-import json
-import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -11,22 +10,37 @@ import mne
 import numpy as np
 
 from .._checks import check_raw
-from .layout import Layout, layout_from_json
+from .._messages import warn
+from .codes import NO_CODE, code_array
+from .descriptions import (
+    LABEL_NAMES,
+    NONTARGET,
+    TARGET,
+    UNKNOWN,
+    Trial,
+    describe_flash,
+    is_trial,
+    label_of_event,
+    parse_flash,
+    read_trial,
+)
+from .repetitions import count_repetitions
 
-TARGET, NONTARGET, UNKNOWN = 1, 0, -1
-LABEL_NAMES = {TARGET: "target", NONTARGET: "nontarget", UNKNOWN: "unknown"}
-NO_CODE = 0
+__all__ = [
+    "LABEL_NAMES",
+    "NONTARGET",
+    "NO_CODE",
+    "TARGET",
+    "UNKNOWN",
+    "Trial",
+    "describe_flash",
+    "label_of_event",
+    "parse_flash",
+]  # the vocabulary of Flashes, offered with it
+
 IDLE = ""  # the cue of a trial in which the person attends to nothing
-_LABELS = {name: label for label, name in LABEL_NAMES.items()}
+TRIAL_MARGIN = 0.05  # seconds; keeps a trial off its first flash's sample after resampling
 _TRIAL, _BOUNDARY, _BAD, _OTHER = 2, 3, 4, 5
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One symbol to spell. ``cue`` is None where it is unknown."""
-
-    layout: Layout | None
-    cue: str | None
 
 
 @dataclass(frozen=True)
@@ -61,13 +75,13 @@ class Flashes:
 
     @property
     def repetitions(self) -> np.ndarray:
-        """How often each flash's code was shown before in its trial."""
-        order = np.lexsort((self.codes, self.trial_index))
-        is_first = np.ones(len(self), dtype=bool)
-        is_first[1:] = (np.diff(self.codes[order]) != 0) | (np.diff(self.trial_index[order]) != 0)
-        position = np.arange(len(self))
+        """The repetition of its trial, from 0, to which each flash belongs."""
         counts = np.empty(len(self), dtype=int)
-        counts[order] = position - np.maximum.accumulate(position * is_first)
+        for number in np.unique(self.trial_index):
+            members = self.trial_index == number
+            layout = self.trials[number].layout if number >= 0 else None
+            has_codes = np.all(self.codes[members] != NO_CODE)
+            counts[members] = count_repetitions(layout if has_codes else None, self.codes[members])
         return counts
 
     @property
@@ -135,36 +149,20 @@ def join_flashes(parts: list[Flashes]) -> Flashes:
     )
 
 
-def describe_flash(label: int, code: int) -> str:
-    """Name a flash as its annotation does."""
-    return f"flash/{LABEL_NAMES[label]}" + (f"/{code}" if code != NO_CODE else "")
-
-
-def parse_flash(description: str) -> tuple[int, int] | None:
-    """Give the label and code of a flash annotation (ours or MOABB's), or None."""
-    match = re.fullmatch(
-        r"(?:flash/)?(target|non[-_ ]?target)|flash/(target|nontarget|unknown)(?:/(\d{1,9}))?",
-        description.strip().lower(),
-    )
-    if match is None:
-        return None
-    return _LABELS[re.sub("[-_ ]", "", match[1] or match[2])], int(match[3] or NO_CODE)
-
-
-def label_of_event(name: str) -> int | None:
-    """Give the label that one of the tags of an event's name states, or None."""
-    tags = re.sub("[-_ ]", "", name.lower()).split("/")
-    return next((_LABELS[tag] for tag in tags if tag in _LABELS), None)
+def own_description(description: str) -> str:
+    """Take off what an export to BrainVision puts before a description."""
+    return description.removeprefix("Comment/")
 
 
 @lru_cache(maxsize=4096)
 def _classify(description: str) -> tuple[int, int]:
+    description = own_description(description)
     lower = description.lower()
     if lower.startswith(("edge", "bad boundary")):
         return _BOUNDARY, NO_CODE
     if lower.startswith("bad"):
         return _BAD, NO_CODE
-    return parse_flash(description) or (_TRIAL if lower == "trial" else _OTHER, NO_CODE)
+    return parse_flash(description) or (_TRIAL if is_trial(description) else _OTHER, NO_CODE)
 
 
 def is_protocol(description: str) -> bool:
@@ -178,8 +176,9 @@ def read_protocol(raw: mne.io.BaseRaw, reject_by_annotation: bool = True) -> Fla
     annotations, sfreq, n_times = raw.annotations, raw.info["sfreq"], int(raw.n_times)
     descriptions = annotations.description.tolist()
     distinct = {text: index for index, text in enumerate(set(descriptions))}
-    table = np.array([_classify(text) for text in distinct], dtype=int).reshape(-1, 2)
-    kinds, codes = table[np.fromiter(map(distinct.__getitem__, descriptions), dtype=int)].T
+    which = np.fromiter(map(distinct.__getitem__, descriptions), dtype=int)
+    kinds = np.array([_classify(text)[0] for text in distinct], dtype=int)[which]
+    codes = code_array([_classify(text)[1] for text in distinct])[which]
     # Whether or not there is a meas_date, a Raw's onsets include first_samp.
     starts = np.rint(annotations.onset * sfreq).astype(int) - raw.first_samp
     ends = annotations.onset + np.nan_to_num(annotations.duration)
@@ -189,8 +188,8 @@ def read_protocol(raw: mne.io.BaseRaw, reject_by_annotation: bool = True) -> Fla
     shown = shown[np.argsort(starts[shown], kind="stable")]
     spans = np.flatnonzero(kinds == _TRIAL)
     spans = spans[np.argsort(starts[spans], kind="stable")]
-    owner = np.searchsorted(starts[spans], starts[shown], side="right") - 1
-    owner[starts[shown] > np.r_[stops[spans], -1][owner]] = -1
+    run_bounds = np.unique(np.r_[0, np.clip(starts[kinds == _BOUNDARY], 0, n_times), n_times])
+    owner = _owners(starts[shown], starts[spans], stops[spans], run_bounds, sfreq)
     occupied = np.unique(owner[owner >= 0])
     is_bad = (kinds == _BAD) & reject_by_annotation
     bad_spans = np.column_stack([starts, np.maximum(stops, starts + 1)])[is_bad]
@@ -199,19 +198,28 @@ def read_protocol(raw: mne.io.BaseRaw, reject_by_annotation: bool = True) -> Fla
         codes=codes[shown],
         labels=kinds[shown],
         trial_index=np.where(owner >= 0, np.searchsorted(occupied, owner), -1),
-        trials=tuple(_read_trial(annotations.extras[index]) for index in spans[occupied]),
-        run_bounds=np.unique(np.r_[0, np.clip(starts[kinds == _BOUNDARY], 0, n_times), n_times]),
+        trials=tuple(
+            read_trial(own_description(descriptions[index]), annotations.extras[index])
+            for index in spans[occupied]
+        ),
+        run_bounds=run_bounds,
         bad_spans=np.clip(bad_spans, 0, n_times),
         sfreq=sfreq,
     )
 
 
-def _read_trial(extras: Mapping) -> Trial:
-    layout, cue = extras.get("layout"), extras.get("cue")
-    return Trial(
-        layout_from_json(layout) if isinstance(layout, str) else None,
-        json.loads(cue) if isinstance(cue, str) else None,
-    )
+def _owners(
+    samples: np.ndarray, starts: np.ndarray, stops: np.ndarray, run_bounds: np.ndarray, sfreq: float
+) -> np.ndarray:
+    """Give the trial that spans each flash, or -1."""
+    before = np.searchsorted(starts, samples, side="right") - 1
+    owner = np.where(samples > np.r_[stops, -1][before], -1, before)
+    # A trial for which a recording's start left no room begins just after its first flash.
+    margin = np.ceil(2 * TRIAL_MARGIN * sfreq)
+    since_run = samples - run_bounds[np.searchsorted(run_bounds, samples, side="right") - 1]
+    until_trial = np.r_[starts, np.inf][before + 1] - samples
+    is_early = (owner < 0) & (since_run <= margin) & (until_trial <= margin)
+    return np.where(is_early, before + 1, owner)
 
 
 def event_samples(raw: mne.io.BaseRaw, events: Any, event_id: Any) -> dict[str, np.ndarray]:
@@ -233,6 +241,13 @@ def event_samples(raw: mne.io.BaseRaw, events: Any, event_id: Any) -> dict[str, 
             "No flashes: no event of event_id lies in the recording. Event samples count from "
             f"first_samp ({raw.first_samp})."
         )
+    is_named = np.isin(events[:, 2], np.concatenate([np.ravel(i) for i in event_id.values()]))
+    if n_outside := np.sum(is_named & ~inside):
+        warn(
+            f"{n_outside} of {is_named.sum()} events lie outside the data (samples "
+            f"{raw.first_samp} to {raw.last_samp}) and are left out. If they were found before "
+            "resampling, the others are misplaced too: find them again, or pass them to resample."
+        )
     return found
 
 
@@ -245,7 +260,7 @@ def read_flashes(
         return _from_events(flashes, event_samples(raw, events, event_id))
     if event_id is not None:
         raise ValueError("event_id needs events. Pass both, or neither to use the annotations.")
-    require_flashes(flashes)
+    require_flashes(flashes, raw)
     # Files store free spelling as "no flash is a target", which is not known to be true.
     has_target = np.bincount(
         flashes.trial_index + 1, flashes.labels == TARGET, len(flashes.trials) + 1
@@ -258,13 +273,36 @@ def read_flashes(
     )
 
 
-def require_flashes(flashes: Flashes) -> None:
-    """Refuse a recording without flashes."""
-    if not len(flashes):
+def require_flashes(flashes: Flashes, raw: mne.io.BaseRaw | None = None) -> None:
+    """Refuse a recording without flashes, naming the markers that it has."""
+    if len(flashes):
+        return
+    found = Counter() if raw is None else count_markers(raw)
+    if not found:
         raise ValueError(
             "The recording has no flashes. Open it with mne_p300.read_raw, or mark them with "
             "mne_p300.annotate_flashes."
         )
+    listed = [f"{name[:40]!r} ({count} times)" for name, count in found.most_common(20)]
+    if len(found) > len(listed):
+        listed.append(f"and {len(found) - len(listed)} others")
+    raise ValueError(
+        f"The recording has no flashes that are recognised. Its markers are {', '.join(listed)}. "
+        "To say which are flashes, pass marker_map to read_raw, as {2: 'flash/target', 1: "
+        "'flash/nontarget'}; on the command line, give --target and --nontarget."
+    )
+
+
+def count_markers(raw: mne.io.BaseRaw) -> Counter[str]:
+    """Count the annotations and the stim channels' triggers that might be flashes."""
+    descriptions = raw.annotations.description.tolist()
+    found = Counter(text for text in descriptions if _classify(text)[0] == _OTHER)
+    triggers: Counter[str] = Counter()
+    for index in mne.pick_types(raw.info, stim=True):
+        states = np.nan_to_num(raw.get_data(index)[0])
+        onsets = (states != 0) & (states != np.r_[0, states[:-1]])
+        triggers |= Counter(f"{value:.10g}" for value in states[onsets])
+    return found | triggers
 
 
 def _from_events(protocol: Flashes, onsets: dict[str, np.ndarray]) -> Flashes:

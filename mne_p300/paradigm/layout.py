@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_count, check_option
+from .codes import code_array, code_of_keys, keys_of_code, states_keys
 
 BACKSPACES = ("⌫", "\b", "<BS>", "Backspace")
 SPACES = (" ", "_", "Space")
@@ -158,7 +159,21 @@ class Layout:
         lit : ndarray of bool, shape (n_flashes, n_symbols)
             True where the flash contains the symbol.
         """
-        codes = np.asarray(codes, dtype=int)
+        codes = code_array(codes)
+        is_stated = states_keys(codes)
+        lit = np.zeros((*codes.shape, len(self.symbols)), dtype=bool)
+        lit[~is_stated] = self._lit_by_groups(codes[~is_stated].astype(int))
+        for flash in np.flatnonzero(is_stated):
+            keys = keys_of_code(codes[flash])
+            if keys[-1] >= len(self.symbols):
+                raise ValueError(
+                    f"A flash lights key {keys[-1] + 1}, and the layout has {len(self.symbols)} "
+                    "keys. Pass the layout that was shown."
+                )
+            lit[flash, keys] = True
+        return lit
+
+    def _lit_by_groups(self, codes: np.ndarray) -> np.ndarray:
         index = np.minimum(np.searchsorted(self.codes, codes), len(self.codes) - 1)
         outside = np.asarray(self.codes)[index] != codes
         if outside.any():
@@ -243,3 +258,29 @@ def flash_sequence(layout: Layout, n_repetitions: int, rng: np.random.Generator)
         if len(block) == 1 or block[0] != blocks[-1][-1]:
             blocks.append(block)
     return np.concatenate(blocks)
+
+
+def reshuffled_sequence(layout: Layout, n_repetitions: int, rng: np.random.Generator) -> np.ndarray:
+    """Flash the layout's keys as a checkerboard that is drawn anew for each repetition."""
+    check_count("n_repetitions", n_repetitions)
+    boards = [Layout.checkerboard(layout.rows, rng) for _ in range(n_repetitions)]
+    lit = np.concatenate([board.membership(rng.permutation(board.codes)) for board in boards])
+    return codes_of_groups(layout, lit)
+
+
+def codes_of_groups(layout: Layout, groups: Any) -> np.ndarray:
+    """Give codes that state their keys, from each flash's symbols or its row of 0 and 1."""
+    codes = []
+    for group in groups:
+        group = [group] if isinstance(group, str) and group in layout.symbols else list(group)
+        if all(isinstance(symbol, str) and symbol for symbol in group):
+            check_symbols(layout, group)
+            codes.append(code_of_keys(map(layout.symbols.index, group)))
+        elif len(group) == len(layout.symbols) and set(group) <= {0, 1}:
+            codes.append(code_of_keys(np.flatnonzero(group)))
+        else:
+            raise ValueError(
+                "groups must hold, for each flash, its symbols or one True or False for each "
+                f"of the layout's {len(layout.symbols)} symbols; got {group[:6]}."
+            )
+    return code_array(codes)

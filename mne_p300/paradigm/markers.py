@@ -3,24 +3,28 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import mne
 import numpy as np
 
 from .._messages import warn
 from .annotate import reconcile, write_protocol
-from .flashes import NO_CODE, Flashes, Trial, describe_flash, parse_flash, read_protocol
+from .codes import code_array
+from .flashes import NO_CODE, UNKNOWN, Flashes, Trial, describe_flash, parse_flash, read_protocol
 from .layout import Layout, layout_from_json, layout_to_json
 from .trials import firsts_after_pauses
 
 TRIAL_END = "trial/end"
+TRIAL_CANCEL = "trial/cancel"  # ends the open trial without a symbol
 BOUNDARY = "EDGE boundary"  # a new run begins, as in MNE
 
 
 def trial_marker(trial: Trial) -> str:
     """Write the marker that starts a trial."""
     fields: dict = {} if trial.cue is None else {"cue": trial.cue}
+    if trial.suggestions:
+        fields["suggestions"] = list(trial.suggestions)
     if trial.layout is not None:
         fields["layout"] = json.loads(layout_to_json(trial.layout))
     return "trial " + json.dumps(fields) if fields else "trial"
@@ -39,9 +43,12 @@ def parse_trial(text: str, layout: Layout | None) -> Trial | None:
         ) from error
     if not isinstance(fields.get("cue"), str | None):
         raise ValueError(f"The marker {text[:60]!r} is not valid: its cue must be text.")
+    words = fields.get("suggestions", [])
+    if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
+        raise ValueError(f"The marker {text[:60]!r} is not valid: suggestions are a list of text.")
     if "layout" in fields:
         layout = layout_from_json(json.dumps(fields["layout"]))
-    return Trial(layout, fields.get("cue"))
+    return Trial(layout, fields.get("cue"), tuple(words))
 
 
 def markers_of(flashes: Flashes) -> list[tuple[int, str]]:
@@ -54,7 +61,8 @@ def markers_of(flashes: Flashes) -> list[tuple[int, str]]:
             markers.append((sample, trial_marker(flashes.trials[owner])))
         markers.append((sample, describe_flash(flashes.labels[index], flashes.codes[index])))
         if owner >= 0 and owner != after:
-            markers.append((sample, TRIAL_END))
+            is_cancelled = flashes.trials[owner].is_cancelled
+            markers.append((sample, TRIAL_CANCEL if is_cancelled else TRIAL_END))
     return markers
 
 
@@ -62,6 +70,8 @@ def markers_of(flashes: Flashes) -> list[tuple[int, str]]:
 class _Sorted:
     flashes: dict[int, tuple[int, int]] = field(default_factory=dict)  # sample: label, code
     trials: list[tuple[Trial, list[int]]] = field(default_factory=list)
+    ends: list[int] = field(default_factory=list)  # the flashes that follow an end marker
+    cancelled: set[int] = field(default_factory=set)  # the last flashes of such trials
     others: list[tuple[int, str]] = field(default_factory=list)
 
 
@@ -86,7 +96,10 @@ def _sort_markers(
             if inside and sample not in found.flashes:
                 members.append(len(found.flashes))
                 found.flashes[sample] = flash
-        elif text == TRIAL_END:
+        elif text in (TRIAL_END, TRIAL_CANCEL):
+            if text == TRIAL_CANCEL and members:
+                found.cancelled.add(members[-1])
+            found.ends.append(len(found.flashes))
             members = []
         else:
             with _tolerated(is_lenient):
@@ -111,21 +124,25 @@ def set_markers(
         onsets, texts = zip(*found.others, strict=True)
         raw.annotations.append(raw.first_time + np.array(onsets) / sfreq, 0.0, list(texts))
     samples = np.array(list(found.flashes), dtype=int)
-    labels, codes = np.array(list(found.flashes.values()), dtype=int).reshape(-1, 2).T
+    labels = np.array([label for label, _ in found.flashes.values()], dtype=int)
+    codes = code_array([code for _, code in found.flashes.values()])
     if not found.trials and np.any(codes != NO_CODE):
         firsts = firsts_after_pauses(samples, read_protocol(raw).run_bounds, sfreq)
-        parts = np.split(np.arange(len(samples)), firsts[1:])
+        parts = np.split(np.arange(len(samples)), sorted({*firsts[1:], *found.ends}))
         found.trials = [(Trial(layout, None), part.tolist()) for part in parts]
     trials: list[tuple[int, int, Trial]] = []
     for trial, members in found.trials:
         if not members:
             continue
         if trial.layout is None or np.all(codes[members] == NO_CODE):
-            trials.append((members[0], members[-1], Trial(None, None)))
-            continue
+            trial = Trial(None, None)
+        if members[-1] in found.cancelled:
+            trial, labels[members] = replace(trial, cue=None, is_cancelled=True), UNKNOWN
         with _tolerated(is_lenient):
-            cue, labels[members] = reconcile(
-                trial.layout, codes[members], labels[members], trial.cue, len(trials)
-            )
-            trials.append((members[0], members[-1], Trial(trial.layout, cue)))
+            if trial.layout is not None:
+                cue, labels[members] = reconcile(
+                    trial.layout, codes[members], labels[members], trial.cue, len(trials)
+                )
+                trial = replace(trial, cue=cue)
+            trials.append((members[0], members[-1], trial))
     write_protocol(raw, samples, codes, labels, trials)

@@ -1,12 +1,13 @@
 """Moving the flashes in time."""
 
+from dataclasses import replace
 from typing import Any
 
 import mne
 import numpy as np
 
 from .._messages import warn
-from .annotate import write_protocol
+from .annotate import write_flashes
 from .flashes import read_protocol, require_flashes
 
 
@@ -27,7 +28,7 @@ def shift_flashes(raw: mne.io.BaseRaw, offsets: Any) -> mne.io.BaseRaw:
         A copy. Flashes that would leave their run are dropped, with a warning.
     """
     flashes = read_protocol(raw)
-    require_flashes(flashes)
+    require_flashes(flashes, raw)
     seconds = np.asarray(offsets["offset"] if hasattr(offsets, "columns") else offsets, dtype=float)
     bounds, runs = flashes.run_bounds, flashes.runs
     if seconds.shape not in ((), (len(bounds) - 1,)):
@@ -42,9 +43,6 @@ def shift_flashes(raw: mne.io.BaseRaw, offsets: Any) -> mne.io.BaseRaw:
             f"{np.sum(~inside)} flashes would leave their run and are dropped. Are offsets in "
             "seconds?"
         )
-    kept = flashes[inside]
-    members = [np.flatnonzero(kept.trial_index == number) for number in range(len(kept.trials))]
-    trials = [(m[0], m[-1], trial) for m, trial in zip(members, kept.trials, strict=True) if len(m)]
     shifted = raw.copy()
-    write_protocol(shifted, samples[inside], kept.codes, kept.labels, trials)
+    write_flashes(shifted, replace(flashes, samples=samples)[inside])
     return shifted
