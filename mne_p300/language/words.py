@@ -1,45 +1,60 @@
 """A prior over the next symbol, from word frequencies."""
 
-import unicodedata
-from bisect import bisect_left
-from collections import defaultdict
-from functools import lru_cache
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._messages import import_extra
+from .._checks import check_count
 from ..paradigm.layout import BACKSPACES, SPACES, STANDARD, Layout
+from .vocabulary import APOSTROPHE, WordTable, as_typed, is_letter, vocabulary
 
-_N_WORDS = 100_000
 _BACKSPACE_CHANCE = 0.05
-_LAST_CHARACTER = "\U0010ffff"
 
 
-@lru_cache(maxsize=4)
-def _vocabulary(language: str, letters: frozenset[str]) -> tuple[list[str], np.ndarray]:
-    """Give the sorted words that these letters can type, and their cumulative frequencies."""
-    wordfreq = import_extra("wordfreq", "language")
-    if language not in wordfreq.available_languages():
-        known = " ".join(sorted(wordfreq.available_languages()))
-        raise ValueError(f"There are no word frequencies for {language!r}. Choose from: {known}.")
+def word_begun(text: str, has_apostrophe: bool = True) -> str:
+    """Give the letters at the end of a text."""
+    start = len(text)
+    while start and (
+        is_letter(text[start - 1]) or (has_apostrophe and text[start - 1] == APOSTROPHE)
+    ):
+        start -= 1
+    return text[start:].lstrip(APOSTROPHE)
 
-    def typeable(letter: str) -> str:
-        """Keep a letter of the layout; else drop its accent, or the apostrophe that it is."""
-        plain = "".join(c for c in unicodedata.normalize("NFKD", letter) if c.isalpha())
-        return letter if letter in letters else plain if letter.isalpha() or letter == "'" else "\0"
 
-    listed = wordfreq.get_frequency_dict(language)
-    common = [word for word, _ in zip(listed, range(_N_WORDS), strict=False)]
-    table = {ord(letter): typeable(letter) for letter in set("".join(common))}
-    frequencies: dict[str, float] = defaultdict(float)
-    for word in common:
-        typed = word.translate(table)
-        if typed and letters.issuperset(typed):
-            frequencies[typed] += listed[word]
-    if sum(frequencies.values()) < 0.05:
-        raise ValueError(f"The layout lacks the letters of {language!r}. Choose another language.")
-    words = sorted(frequencies)
-    return words, np.r_[0.0, np.cumsum([frequencies[word] for word in words])]
+@dataclass(frozen=True)
+class NextWord:
+    """The words that the one begun may become."""
+
+    table: WordTable
+    begun: str  # case-folded, as the table's words are
+    symbols: Mapping[str, str]  # the layout's symbol for each case-folded letter
+
+    def suggest(self, n: int, factors: Mapping[str, float]) -> list[str]:
+        """Give the likeliest words, in the layout's letters."""
+        folded = {word.casefold(): factor for word, factor in factors.items()}
+        best = self.table.best(self.begun, n, folded)
+        return ["".join(self.symbols[letter] for letter in word) for word in best]
+
+    def weight(self, word: str) -> float:
+        """Give the weight of a whole word."""
+        return self.table.exactly(word.casefold())
+
+    def weights(self, keys: Iterable[str], factors: Mapping[str, float]) -> np.ndarray:
+        """Give the weight of the words that each key leads toward; ``factors`` lighten some."""
+        lost = {w.casefold(): (1 - factor) * self.weight(w) for w, factor in factors.items()}
+        weights = []
+        for key in keys:
+            if key in SPACES:
+                weights.append(self.table.exactly(self.begun) - lost.get(self.begun, 0.0))
+            elif key.casefold() in self.symbols:
+                longer = self.begun + key.casefold()
+                less = sum(weight for word, weight in lost.items() if word.startswith(longer))
+                weights.append(self.table.beginning(longer) - less)
+            else:
+                weights.append(0.0)
+        return np.maximum(weights, 0.0)
 
 
 class WordPrior:
@@ -56,35 +71,40 @@ class WordPrior:
         Default: the 6 x 6 matrix ``ABCDEF`` to ``56789_``.
     floor : float
         The share of probability that is spread evenly, so that names and digits stay typeable.
+    words : list of str
+        A person's own words, such as names. They count as common words.
     """
 
     def __init__(
-        self, language: str = "en", layout: Layout | None = None, floor: float = 0.1
+        self,
+        language: str = "en",
+        layout: Layout | None = None,
+        floor: float = 0.1,
+        *,
+        words: Iterable[str] = (),
     ) -> None:
         if not 0 < floor <= 1:
             raise ValueError(f"floor must be above 0 and at most 1; got {floor}.")
-        self.language, self.layout, self.floor = language, layout or STANDARD, floor
-        letters = (symbol.casefold() for symbol in self.layout.symbols if len(symbol) == 1)
-        self._letters = frozenset(letter for letter in letters if letter.isalpha())
-        _vocabulary(language, self._letters)
+        if isinstance(words, str):
+            raise TypeError(f"words must be a list, such as [{words!r}].")
+        self.language, self.floor = language, floor
+        self._bind(layout or STANDARD, tuple(words))
+
+    def _bind(self, layout: Layout, words: tuple[str, ...]) -> None:
+        self.layout, self.words = layout, words
+        self._symbols = letters_of(layout)
+        letters = frozenset(self._symbols)
+        self._own = frozenset(as_typed(word, letters) for entry in words for word in entry.split())
+        self._vocabulary = vocabulary(self.language, letters, self._own)
+
+    def _table(self, before: str) -> WordTable:
+        """Weigh the words that may follow a text."""
+        return self._vocabulary
 
     def __call__(self, text: str) -> dict[str, float]:
         """Give each symbol's probability of following ``text``."""
-        words, cumulative = _vocabulary(self.language, self._letters)
-
-        def mass(low: str, high: str) -> float:
-            return cumulative[bisect_left(words, high)] - cumulative[bisect_left(words, low)]
-
-        spaced = text.replace("Space", " ").casefold()
-        begun = "".join(c if c.isalpha() else " " for c in spaced).rpartition(" ")[2]
         symbols = self.layout.symbols
-        chances = np.zeros(len(symbols))
-        for index, symbol in enumerate(symbols):
-            if symbol in SPACES:
-                chances[index] = mass(begun, begun + "\0")
-            elif symbol.casefold() in self._letters:
-                longer = begun + symbol.casefold()
-                chances[index] = mass(longer, longer + _LAST_CHARACTER)
+        chances = next_word(self, text.replace("Space", " ")).weights(symbols, {})
         share = self.floor if chances.any() else 1.0
         chances = (1 - share) * chances / (chances.sum() or 1.0) + share / len(symbols)
         erases = np.isin(symbols, BACKSPACES)
@@ -92,5 +112,42 @@ class WordPrior:
             chances = (1 - _BACKSPACE_CHANCE) * chances + _BACKSPACE_CHANCE * erases / erases.sum()
         return dict(zip(symbols, chances.tolist(), strict=True))
 
+    def suggest(self, text: str, n: int = 6) -> list[str]:
+        """Give the likeliest whole words that complete the word begun, or that come next.
+
+        Parameters
+        ----------
+        text : str
+            The text so far.
+        n : int
+            The most words to give.
+
+        Returns
+        -------
+        words : list of str
+            In the layout's letters, the likeliest first.
+        """
+        check_count("n", n, 0)
+        return next_word(self, text.replace("Space", " ")).suggest(n, {})
+
     def __repr__(self) -> str:
         return f"<WordPrior | language: {self.language}, floor: {self.floor}>"
+
+
+def letters_of(layout: Layout) -> dict[str, str]:
+    """Give the symbol of each case-folded letter that words are made of."""
+    single = (symbol for symbol in reversed(layout.symbols) if len(symbol) == 1)
+    return {s.casefold(): s for s in single if is_letter(s) or s == APOSTROPHE}
+
+
+def next_word(prior: WordPrior, text: str) -> NextWord:
+    """Ask a prior about the word at the end of a text."""
+    begun = word_begun(text, APOSTROPHE in prior._symbols)
+    return NextWord(prior._table(text[: len(text) - len(begun)]), begun.casefold(), prior._symbols)
+
+
+def fitted_to(prior: WordPrior, layout: Layout, words: Iterable[str]) -> WordPrior:
+    """Give a prior like this one, for another layout and with more words of a person's own."""
+    other = copy.copy(prior)
+    other._bind(layout, (*prior.words, *words))
+    return other

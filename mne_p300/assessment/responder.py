@@ -1,0 +1,74 @@
+"""A simulated person, who answers flashes with the held-out scores of a real one."""
+
+import numpy as np
+
+from ..language.keyboard import Keyboard
+from ..paradigm.flashes import IDLE, NONTARGET, TARGET
+from ..spelling.evidence import TrialEvidence
+from ..spelling.model import FittedModel
+from ..spelling.offer import Offer
+
+_RECOVERED = 1.0  # seconds after a target, from which on the interval makes no difference
+_SMALLEST_POOL = 25
+_TRANSPORT = 0.05  # seconds for the samples to reach the speller, and its answer the window
+_BATCH = 24  # flashes scored at once where they do not depend on the posterior
+
+
+def score_pools(steps: np.ndarray, scores: np.ndarray, longest: int) -> list[np.ndarray]:
+    """Give the scores that came 1, 2, ... ``longest`` or more flashes after a target.
+
+    A pool with too few takes in the nearest intervals, the shorter and weaker ones first.
+    """
+    steps = np.clip(np.round(np.nan_to_num(steps, nan=longest)), 1, longest)
+    pools = []
+    for step in range(1, longest + 1):
+        distances = np.abs(steps - step + 0.25)
+        reach = np.sort(distances)[:_SMALLEST_POOL][-1]
+        pools.append(scores[distances <= reach])
+    return pools
+
+
+class Responder:
+    """Draws each flash's score by its label and by the interval since the last target."""
+
+    def __init__(self, model: FittedModel, keyboard: Keyboard, rng: np.random.Generator) -> None:
+        if model.held_out is None:
+            raise ValueError(
+                "This speller holds no scores of its calibration, as one read from a file does "
+                "not. Give the labelled recording."
+            )
+        flashes, scores = model.held_out
+        idle = [number for number, trial in enumerate(flashes.trials) if trial.cue == IDLE]
+        usable = np.isfinite(scores) & ~np.isin(flashes.trial_index, idle)
+        masks = [usable & (flashes.labels == label) for label in (NONTARGET, TARGET)]
+        if not all(mask.any() for mask in masks):
+            raise ValueError("The recording is too short to hold any of it out. Give a longer one.")
+        self.interval = flashes.interval
+        steps, longest = flashes.since_target / self.interval, int(_RECOVERED / self.interval) + 1
+        self._pools = [score_pools(steps[mask], scores[mask], longest) for mask in masks]
+        wait = model.reach(flashes.sfreq)[1] / flashes.sfreq + _TRANSPORT
+        self.n_in_flight = int(np.ceil(wait / self.interval))
+        self._model, self._keyboard, self._rng = model, keyboard, rng
+
+    def __call__(self, offer: Offer, wanted: int) -> tuple[np.ndarray, int]:
+        """Attend to a key until the trial ends; give its log-likelihoods and the flashes shown."""
+        model, rng = self._model, self._rng
+        chooser = self._keyboard.start_flashing(self.interval, rng)
+        evidence = TrialEvidence(model.score_model, model.decoder.overlap, len(offer.keys))
+        batch = 1 if self._keyboard.flashing == "adaptive" else _BATCH
+        chances, since_target, n_scored = offer.chances, len(self._pools[0]), 0
+        shown: list[np.ndarray] = []
+        scores: list[float] = []
+        while True:
+            while len(shown) < n_scored + batch - 1 + self.n_in_flight:
+                shown.append(chooser.next(chances))
+                pools = self._pools[int(shown[-1][wanted])]
+                pool = pools[min(since_target, len(pools)) - 1]
+                scores.append(pool[int(rng.random() * len(pool))])
+                since_target = 1 if shown[-1][wanted] else since_target + 1
+            ready = slice(n_scored, n_scored + batch)
+            times = np.arange(ready.start, ready.stop) * self.interval
+            found = evidence.add(times, np.array(scores[ready]), np.array(shown[ready]))[0]
+            if (ends := offer.ends(found, times)).any():
+                return found[ends.argmax()], n_scored + int(ends.argmax()) + self.n_in_flight
+            chances, n_scored = offer.weigh(found[-1])[0], ready.stop

@@ -1,0 +1,128 @@
+"""A prior over the next symbol, from a language model that reads the sentence so far."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from .._messages import warn
+from ..paradigm.layout import Layout
+from .causal_model import CausalModel, load_model
+from .vocabulary import WordTable, favoured
+from .words import WordPrior
+
+DEFAULT_MODEL = "distilbert/distilgpt2"
+_PLAIN_SHARE = 0.1  # of the frequencies, for words that the model does not expect
+_LONGEST_CONTEXT = 400  # characters
+# Left to itself, a model trained on the web expects a news story.
+_OPENINGS = {"en": "Thanks for asking. It was a long night. Can you stay a while? That is fine."}
+_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)?")
+
+
+class _ContextualWords:
+    """A vocabulary, weighed by the model's belief in each word's first token."""
+
+    def __init__(self, model: CausalModel, plain: WordTable) -> None:
+        self._model, self._plain = model, plain
+        forms = (plain.words, [word.capitalize() for word in plain.words])
+        self._firsts = np.array([[tokens[0] for tokens in model.tokens(form)] for form in forms])
+        both = np.tile(plain.weights, 2)
+        self._shares = plain.weights / np.bincount(self._firsts.ravel(), both)[self._firsts]
+        self.after = lru_cache(maxsize=32)(self._after)
+
+    def _after(self, context: str) -> WordTable:
+        weights = np.sum(self._model.next_token(context)[self._firsts] * self._shares, axis=0)
+        plain = self._plain.weights
+        mixed = (1 - _PLAIN_SHARE) * weights / weights.sum() + _PLAIN_SHARE * plain / plain.sum()
+        return WordTable(self._plain.words, mixed)
+
+
+_contextual_words = lru_cache(maxsize=2)(_ContextualWords)
+
+
+def in_ordinary_case(text: str, model: CausalModel, language: str) -> str:
+    """Write a text as the model has seen texts: a capital begins a sentence or a name."""
+    lower = " ".join(text.replace("_", " ").lower().split())
+
+    def recased(found: re.Match) -> str:
+        word, before = found[0], lower[: found.start()].rstrip()
+        small, capital = model.tokens([word, word.capitalize()])
+        is_name = len(capital) < len(small) or (language == "en" and word.split("'")[0] == "i")
+        return word.capitalize() if is_name or before[-1:] in ".?!" else word
+
+    return _WORD.sub(recased, lower)
+
+
+class SentencePrior(WordPrior):
+    """The chance of each next symbol and word, from a language model that reads the text.
+
+    It is called like :class:`WordPrior`, and needs the ``sentences`` extra. The model is
+    downloaded once and runs on this computer; no text is sent anywhere. If it cannot be loaded,
+    a warning says why, and word frequencies take its place.
+
+    Parameters
+    ----------
+    model : str
+        The name of a causal language model on the Hugging Face Hub, or its folder. Its weights
+        must be in the safetensors format, and it must need no code of its own.
+    language : str
+        The model's language, as the ``wordfreq`` package names it.
+    layout : Layout | None
+        Default: the 6 x 6 matrix ``ABCDEF`` to ``56789_``.
+    floor : float
+        The share of probability that is spread evenly, so that names and digits stay typeable.
+    words : list of str
+        A person's own words, such as names. They count as common words.
+
+    Attributes
+    ----------
+    has_model : bool
+        False if it has fallen back on word frequencies.
+    """
+
+    def __init__(
+        self,
+        model: str = DEFAULT_MODEL,
+        *,
+        language: str = "en",
+        layout: Layout | None = None,
+        floor: float = 0.05,
+        words: Iterable[str] = (),
+    ) -> None:
+        self.model, self.has_model = str(model), True
+        super().__init__(language, layout, floor, words=words)
+
+    def _bind(self, layout: Layout, words: tuple[str, ...]) -> None:
+        super()._bind(layout, words)
+        if self.has_model:
+            try:
+                self._model = load_model(self.model)
+                self._contextual = _contextual_words(self._model, self._vocabulary)
+            except Exception as error:  # the hub, its client and each model raise their own kinds
+                self._fall_back(error)
+        self._table("")
+
+    def _fall_back(self, error: Exception) -> None:
+        self.has_model = False
+        cause = (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+        warn(
+            f"The language model {self.model!r} cannot be used ({cause}). Word frequencies take "
+            "its place. Check its name; its first use needs the network."
+        )
+
+    def _table(self, before: str) -> WordTable:
+        if self.has_model:
+            if len(before) > _LONGEST_CONTEXT:
+                before = before[-_LONGEST_CONTEXT:].split(" ", 1)[-1]
+            try:
+                text = in_ordinary_case(before, self._model, self.language)
+                context = f"{_OPENINGS.get(self.language, '.')} {text}".rstrip()
+                return favoured(self._contextual.after(context), self._own)
+            except (RuntimeError, IndexError, MemoryError) as error:  # the typing must go on
+                self._fall_back(error)
+        return self._vocabulary
+
+    def __repr__(self) -> str:
+        model = self.model if self.has_model else "none (word frequencies)"
+        return f"<SentencePrior | model: {model}, language: {self.language}, floor: {self.floor}>"

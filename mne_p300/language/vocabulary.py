@@ -1,0 +1,109 @@
+"""Words with their probabilities, looked up by how they begin."""
+
+import unicodedata
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+
+from .._messages import import_extra
+
+APOSTROPHE = "'"
+_N_WORDS = 100_000
+_LAST_CHARACTER = "\U0010ffff"
+# A person's own word is as common as "good" in English, unless the list is long.
+_OWN_WORD, _OWN_WORDS = 1e-3, 0.1
+
+
+class WordTable:
+    """Sorted, case-folded words, and a weight for each."""
+
+    def __init__(self, words: list[str], weights: np.ndarray) -> None:
+        self.words, self.weights = words, weights
+
+    def _span(self, begun: str) -> slice:
+        return slice(
+            bisect_left(self.words, begun), bisect_left(self.words, begun + _LAST_CHARACTER)
+        )
+
+    def beginning(self, begun: str) -> float:
+        """Give the weight of all words that begin so."""
+        return float(self.weights[self._span(begun)].sum())
+
+    def exactly(self, word: str) -> float:
+        """Give the weight of one word."""
+        index = bisect_left(self.words, word)
+        return float(self.weights[index]) if self.words[index : index + 1] == [word] else 0.0
+
+    def best(self, begun: str, n: int, factors: Mapping[str, float]) -> list[str]:
+        """Give the heaviest words that go on from ``begun``; ``factors`` lighten some."""
+        span = self._span(begun)
+        weights = self.weights[span]
+        count = min(n + len(factors) + 1, len(weights))
+        heaviest = np.argpartition(-weights, max(0, count - 1))[:count]
+        found = {self.words[span.start + index]: weights[index] for index in heaviest}
+        found.pop(begun, None)
+        return sorted(found, key=lambda word: (-found[word] * factors.get(word, 1.0), word))[:n]
+
+
+def is_letter(character: str) -> bool:
+    """Tell whether a character belongs in a word, as vowel signs and accents do."""
+    return all(unicodedata.category(part)[0] in "LM" for part in character)
+
+
+def _typeable(letter: str, letters: frozenset[str]) -> str:
+    """Keep a letter of the layout; else drop its accent, or the apostrophe that it is."""
+    if letter in letters:
+        return letter
+    plain = "".join(c for c in unicodedata.normalize("NFKD", letter) if c.isalpha())
+    return plain if letter.isalpha() or letter == APOSTROPHE else "\0"
+
+
+def as_typed(word: str, letters: frozenset[str]) -> str:
+    """Fold a person's word into the layout's letters, or refuse it."""
+    folded = unicodedata.normalize("NFC", word).casefold().replace("’", APOSTROPHE)
+    typed = "".join(_typeable(letter, letters) for letter in folded)
+    if not typed or not letters.issuperset(typed):
+        raise ValueError(
+            f"words holds {word!r}, which the layout's letters cannot spell. Take it out, or add "
+            "the letters."
+        )
+    return typed
+
+
+@lru_cache(maxsize=4)
+def _frequencies(language: str, letters: frozenset[str]) -> dict[str, float]:
+    wordfreq = import_extra("wordfreq", "language")
+    if language not in wordfreq.available_languages():
+        known = " ".join(sorted(wordfreq.available_languages()))
+        raise ValueError(f"There are no word frequencies for {language!r}. Choose from: {known}.")
+    listed = wordfreq.get_frequency_dict(language)
+    common = list(islice(listed, _N_WORDS))
+    table = {ord(letter): _typeable(letter, letters) for letter in set("".join(common))}
+    frequencies: dict[str, float] = defaultdict(float)
+    for word in common:
+        typed = word.translate(table)
+        if typed and letters.issuperset(typed):
+            frequencies[typed] += listed[word]
+    if sum(frequencies.values()) < 0.05:
+        raise ValueError(f"The layout lacks the letters of {language!r}. Choose another language.")
+    return dict(frequencies)
+
+
+@lru_cache(maxsize=4)
+def vocabulary(language: str, letters: frozenset[str], own: frozenset[str]) -> WordTable:
+    """Give the words that these letters can type, a person's own too, by frequency."""
+    frequencies = _frequencies(language, letters)
+    words = sorted(frequencies.keys() | own)
+    return favoured(WordTable(words, np.array([frequencies.get(w, 0.0) for w in words])), own)
+
+
+def favoured(table: WordTable, own: frozenset[str]) -> WordTable:
+    """Add weight to a person's own words."""
+    weights = table.weights.copy()
+    for word in own:
+        weights[bisect_left(table.words, word)] += min(_OWN_WORD, _OWN_WORDS / len(own))
+    return WordTable(table.words, weights)

@@ -1,0 +1,95 @@
+"""What one trial of typing shows, and the evidence that it takes to end it."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..language.keyboard import ERASE_WORD, SLEEP, SPEAK
+
+_PREFIX = "typing {"
+_SHORTEST_IDLE, _LONGEST_TRIAL = 10.0, 60.0  # seconds of flashes
+_SURELY_IDLE = 1e-3  # the likelihood of attending, against idling
+_COMMAND_CONFIDENCE = 0.99  # Backspace cannot take these keys back
+_WAKING_CONFIDENCE = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """One trial's keys and suggestions, with their prior and the rule that decides."""
+
+    keys: tuple[str, ...]
+    text: str  # as it stands before the trial
+    words: tuple[str, ...]
+    chances: np.ndarray  # of the keys
+    confidence: float
+    attention: float  # how much likelier than idling the scores must make attending; 0 for any
+    asleep: bool
+
+    def weigh(self, log_likelihoods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the keys' probabilities if the person attends, and the log-evidence that they do.
+
+        ``log_likelihoods``, shape (..., n_keys), are against idling. Then the evidence has a
+        mean of 1 while the person idles, whatever the prior and the choice of flashes, and
+        ever reaches a level L with a chance of at most 1 / L (Ville's inequality).
+        """
+        possible = np.where(self.chances > 0, log_likelihoods, -np.inf)
+        highest = possible.max(axis=-1, keepdims=True)
+        joint = self.chances / self.chances.sum() * np.exp(possible - highest)
+        total = joint.sum(axis=-1, keepdims=True)
+        return joint / total, (np.log(total) + highest)[..., 0]
+
+    def _is_sure(self, posterior: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+        needed = np.full(len(self.keys), _WAKING_CONFIDENCE if self.asleep else self.confidence)
+        for key in (ERASE_WORD, SPEAK, SLEEP):
+            needed[self.keys.index(key)] = max(needed[0], _COMMAND_CONFIDENCE)
+        is_attended = evidence >= np.log(self.attention) if self.attention else True
+        return (posterior >= needed).any(axis=-1) & is_attended
+
+    def ends(self, log_likelihoods: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        """Tell after each flash whether the trial is over; ``elapsed`` is from its first flash."""
+        posterior, evidence = self.weigh(log_likelihoods)
+        is_idle = (evidence < np.log(_SURELY_IDLE)) & (elapsed >= _SHORTEST_IDLE)
+        is_over = (is_idle & bool(self.attention)) | (elapsed >= _LONGEST_TRIAL)
+        return self._is_sure(posterior, evidence) | is_over
+
+    def verdict(self, log_likelihoods: np.ndarray) -> tuple[str | None, str]:
+        """Give the key that a finished trial selects, if any, and the reason."""
+        posterior, evidence = self.weigh(log_likelihoods)
+        key = self.keys[posterior.argmax()]
+        if self._is_sure(posterior, evidence) and (key == SLEEP or not self.asleep):
+            return key, "confident"
+        return None, "asleep" if self.asleep else "idle" if evidence < 0 else "unsure"
+
+    def marker(self) -> str:
+        """Write the marker that keeps this in a recording."""
+        fields = {
+            "text": self.text,
+            "words": self.words,
+            "chances": dict(zip(self.keys, self.chances.tolist(), strict=True)),
+            "confidence": self.confidence,
+            "attention": self.attention,
+            "asleep": self.asleep,
+        }
+        return _PREFIX[:-1] + json.dumps(fields, separators=(",", ":"))
+
+
+def parse_offer(marker: str) -> Offer | None:
+    """Read what :meth:`Offer.marker` wrote; give None for any other marker."""
+    if not marker.startswith(_PREFIX):
+        return None
+    try:
+        fields = json.loads(marker[len(_PREFIX) - 1 :])
+        return Offer(
+            tuple(fields["chances"]),
+            fields["text"],
+            tuple(fields["words"]),
+            np.array(list(fields["chances"].values()), dtype=float),
+            float(fields["confidence"]),
+            float(fields["attention"]),
+            bool(fields["asleep"]),
+        )
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(
+            f"The marker {marker[:40]!r} is damaged. Use the session's own recording."
+        ) from error
