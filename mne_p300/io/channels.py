@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import mne
+import numpy as np
 
 _BCI2000_CAP = (
     "FC5 FC3 FC1 FCz FC2 FC4 FC6 C5 C3 C1 Cz C2 C4 C6 CP5 CP3 CP1 CPz CP2 CP4 CP6 Fp1 Fpz Fp2 "
@@ -21,13 +22,25 @@ CAPS = {len(cap.split()): cap.split() for cap in (_CAP_8, _CAP_16, _CAP_32, _BCI
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6, "muv": 1e-6, "nv": 1e-9}
 _VOLTS |= {"volts": 1.0, "millivolts": 1e-3, "microvolts": 1e-6}
+# Patterns on a name's lower-case words, which single blanks separate.
 _NOT_EEG = (
-    ("eog", r"[hv]?eog"),
+    ("eog", r"eog"),
     ("ecg", r"e[ck]g"),
     ("emg", r"emg"),
-    ("stim", r"^(sti\b|stim|trigger|status|marker)"),
-    ("misc", r"aux|^misc|^acc|^gyr|photo"),
+    (
+        "stim",
+        r"^(stim|status)|trigger|marker|\b(sti|trg|trigs?|ttl|mrk|mkr|events?|evt|din|dio)\b",
+    ),
+    (
+        "misc",
+        r"aux|^misc|^acc|^gyr|photo|stamp|counter|batter|validat|interpolat|impedance|quality|"
+        r"accelero|gyro|magneto|\b(time|clock|cnt|count|index|packet|package|buffer|bat|valid|"
+        r"flag|cq|eq|mot|imu|acc|ppg|pleth|pulse|spo|gsr|eda|resp|respiration|temperature|"
+        r"analog|digital)\b",
+    ),
 )
+# What the Unicorn's own LSL program sends, without labels.
+_UNICORN = ["EEG"] * 8 + ["accelerometer"] * 3 + ["gyroscope"] * 3 + ["battery", "counter", "flag"]
 
 
 def volts_of(unit: str) -> float | None:
@@ -52,7 +65,33 @@ def _montage() -> mne.channels.DigMontage:
 
 
 def _other_type(word: str) -> str | None:
-    return next((kind for kind, pattern in _NOT_EEG if re.search(pattern, word.lower())), None)
+    words = " ".join(re.findall(r"[a-z]+|\d+", word.lower()))
+    split = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", word)).lower()  # FwClockTime
+    found = (kind for kind, form in _NOT_EEG if re.search(form, words) or re.search(form, split))
+    return next(found, None)
+
+
+def channel_type(name: str, stated: str | None = None) -> str:
+    """Give MNE's type for a channel, from its name or else the type that its source states."""
+    return _other_type(name) or _other_type(stated or "") or "eeg"
+
+
+def may_be_unicorn(n_channels: int) -> bool:
+    """Tell whether a stream without labels has as many channels as a Unicorn's."""
+    return n_channels == len(_UNICORN)
+
+
+def unicorn_types(data: np.ndarray, name: str = "") -> list[str] | None:
+    """Give what unlabelled channels hold, if they are a Unicorn's by its name or its counter.
+
+    ``data``, shape (n_channels, n_times), may have no samples. Then their number must do.
+    """
+    if not may_be_unicorn(len(data)):
+        return None
+    if data.shape[1] < 2 or re.match(r"un-\d|.*unicorn", name.lower()):
+        return list(_UNICORN)
+    steps = np.diff(data[_UNICORN.index("counter"), :1000])
+    return list(_UNICORN) if np.mean(steps == 1) > 0.5 else None
 
 
 def eeg_info(
@@ -70,10 +109,7 @@ def eeg_info(
     if len(set(names)) < len(names):
         raise ValueError(f"Channel names repeat in {names}. Pass ch_names with distinct ones.")
     hints = stated_types if stated_types and len(stated_types) == len(names) else names
-    types = types or [
-        _other_type(name) or _other_type(hint or "") or "eeg"
-        for name, hint in zip(names, hints, strict=True)
-    ]
+    types = types or list(map(channel_type, names, hints))
     info = mne.create_info(names, sfreq, types)
     if any(name.lower() in standard for name in names):
         info.set_montage(_montage(), on_missing="ignore", verbose="error")
