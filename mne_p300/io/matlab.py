@@ -1,6 +1,7 @@
-"""MATLAB files: BCI Competitions II and III, and g.tec's two arrangements."""
+"""MATLAB files: which data set one is, BCI Competitions II and III, and g.tec's arrangements."""
 
 import struct
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy.io import loadmat
 from ..paradigm.flashes import IDLE
 from ..paradigm.layout import STANDARD, Layout
 from ..paradigm.trials import firsts_after_pauses
+from .bnci import bnci_sessions, read_bnci
 from .channels import CAPS
+from .epfl import EPFL_VARIABLES, read_epfl
 from .recording import (
     Overrides,
     Recording,
@@ -21,6 +24,11 @@ from .recording import (
 )
 
 _GTEC_MATRIX = Layout.from_rows(["ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ0123", "456789"])
+_GTEC_WORDS = ("LUKAS", "WATER")  # what the people of BNCI 003-2015 copied
+
+
+class UnknownVariables(ValueError):
+    """A MATLAB file that holds no known speller data set."""
 
 
 def read_matlab(path: Path, overrides: Overrides) -> Recording:
@@ -36,10 +44,14 @@ def read_matlab(path: Path, overrides: Overrides) -> Recording:
         return _competition3(variables, overrides)
     if {"y", "trig", "fs"} <= variables.keys():
         return _oddball(variables)
+    if variables.keys() >= EPFL_VARIABLES:
+        return read_epfl(variables, overrides)
     for value in variables.values():
+        if sessions := bnci_sessions(value):
+            return read_bnci(sessions, overrides)
         if isinstance(value, dict) and {"train", "test"} <= value.keys():
             return _train_and_test(value, overrides.part)
-    raise ValueError(
+    raise UnknownVariables(
         f"its variables {[name for name in variables if not name.startswith('__')]} are no "
         "known speller format. Make an mne.io.RawArray and call annotate_flashes."
     )
@@ -168,6 +180,18 @@ def _train_and_test(parts: dict, part: str | None) -> Recording:
     return recording
 
 
+def gtec_layout(codes: np.ndarray, is_target: np.ndarray, n_channels: int) -> Layout:
+    """Give the matrix with its columns and rows as groups or, beyond 12 codes, its single keys."""
+    matrix = _GTEC_MATRIX if n_channels == 8 else STANDARD
+    if not len(matrix.codes) < codes.max(initial=0) <= len(matrix.symbols):
+        return matrix
+    # No source says how the keys are numbered: row by row, unless the words say otherwise.
+    by_columns = [symbol for column in zip(*matrix.rows, strict=True) for symbol in column]
+    copied = "".join(by_columns[int(code) - 1] for code, _ in groupby(codes[is_target]))
+    keys = by_columns if copied.startswith(_GTEC_WORDS) else matrix.symbols
+    return Layout.from_groups(dict(enumerate(keys, start=1)), matrix.rows)
+
+
 def from_gtec_rows(rows: np.ndarray, sfreq: float) -> Recording:
     """Read g.tec's rows: time, the channels, the flash code and the target."""
     samples = onsets_of(rows[-2])
@@ -179,7 +203,7 @@ def from_gtec_rows(rows: np.ndarray, sfreq: float) -> Recording:
         )
     recording = Recording(rows[1:-2], sfreq, 1e-6, samples=samples, codes=codes)
     recording.targets = is_target if is_target.any() else None
-    recording.layout = _GTEC_MATRIX if len(rows) == 11 else STANDARD
+    recording.layout = gtec_layout(codes, is_target, len(rows) - 3)
     recording.assumed = {"units": "µV", "layout": describe_layout(recording.layout)}
     if len(rows) == 11:
         recording.ch_names = CAPS[8]

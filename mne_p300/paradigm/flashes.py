@@ -170,6 +170,11 @@ def is_protocol(description: str) -> bool:
     return _classify(description)[0] <= _TRIAL
 
 
+def is_bad_or_edge(description: str) -> bool:
+    """Tell whether an annotation marks a bad stretch or a run's edge, and so is no event."""
+    return _classify(description)[0] in (_BOUNDARY, _BAD)
+
+
 def read_protocol(raw: mne.io.BaseRaw, reject_by_annotation: bool = True) -> Flashes:
     """Read flashes, trials, runs and bad spans; there may be no flashes."""
     check_raw(raw)
@@ -296,13 +301,14 @@ def require_flashes(flashes: Flashes, raw: mne.io.BaseRaw | None = None) -> None
 def count_markers(raw: mne.io.BaseRaw) -> Counter[str]:
     """Count the annotations and the stim channels' triggers that might be flashes."""
     descriptions = raw.annotations.description.tolist()
-    found = Counter(text for text in descriptions if _classify(text)[0] == _OTHER)
+    found: Counter[str] = Counter(text for text in descriptions if _classify(text)[0] == _OTHER)
     triggers: Counter[str] = Counter()
     for index in mne.pick_types(raw.info, stim=True):
         states = np.nan_to_num(raw.get_data(index)[0])
         onsets = (states != 0) & (states != np.r_[0, states[:-1]])
         triggers |= Counter(f"{value:.10g}" for value in states[onsets])
-    return found | triggers
+    found |= triggers
+    return found
 
 
 def _from_events(protocol: Flashes, onsets: dict[str, np.ndarray]) -> Flashes:

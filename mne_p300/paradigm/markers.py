@@ -11,13 +11,23 @@ import numpy as np
 from .._messages import warn
 from .annotate import reconcile, write_protocol
 from .codes import code_array
-from .flashes import NO_CODE, UNKNOWN, Flashes, Trial, describe_flash, parse_flash, read_protocol
+from .flashes import (
+    NO_CODE,
+    UNKNOWN,
+    Flashes,
+    Trial,
+    describe_flash,
+    is_bad_or_edge,
+    parse_flash,
+    read_protocol,
+)
 from .layout import Layout, layout_from_json, layout_to_json
 from .trials import firsts_after_pauses
 
 TRIAL_END = "trial/end"
 TRIAL_CANCEL = "trial/cancel"  # ends the open trial without a symbol
 BOUNDARY = "EDGE boundary"  # a new run begins, as in MNE
+_FARTHEST_MOVE = 3  # samples
 
 
 def trial_marker(trial: Trial) -> str:
@@ -120,9 +130,7 @@ def set_markers(
     """
     sfreq = raw.info["sfreq"]
     found = _sort_markers(markers, raw.n_times, layout, is_lenient)
-    if found.others:
-        onsets, texts = zip(*found.others, strict=True)
-        raw.annotations.append(raw.first_time + np.array(onsets) / sfreq, 0.0, list(texts))
+    _append(raw, [marker for marker in found.others if is_bad_or_edge(marker[1])])
     samples = np.array(list(found.flashes), dtype=int)
     labels = np.array([label for label, _ in found.flashes.values()], dtype=int)
     codes = code_array([code for _, code in found.flashes.values()])
@@ -146,3 +154,24 @@ def set_markers(
                 trial = replace(trial, cue=cue)
             trials.append((members[0], members[-1], trial))
     write_protocol(raw, samples, codes, labels, trials)
+    _append(raw, _on_free_samples(raw, [m for m in found.others if not is_bad_or_edge(m[1])]))
+
+
+def _append(raw: mne.io.BaseRaw, markers: list[tuple[int, str]]) -> None:
+    if markers:
+        samples, texts = zip(*markers, strict=True)
+        onsets = raw.first_time + np.array(samples) / raw.info["sfreq"]
+        raw.annotations.append(onsets, 0.0, list(texts))
+
+
+def _on_free_samples(raw: mne.io.BaseRaw, markers: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Move markers a little earlier where they share a sample, which ``mne.Epochs`` refuses."""
+    marks = raw.annotations
+    are_events = np.array([not is_bad_or_edge(text) for text in marks.description.tolist()], bool)
+    taken = set(np.rint((marks.onset[are_events] - raw.first_time) * raw.info["sfreq"]).tolist())
+    moved = []
+    for sample, text in reversed(markers):
+        near = range(sample, max(-1, sample - _FARTHEST_MOVE - 1), -1)
+        moved.append((next((at for at in near if at not in taken), sample), text))
+        taken.add(moved[-1][0])
+    return moved[::-1]
