@@ -1,7 +1,9 @@
 """The yardstick with moved markers, and with resynchronised calibration.
 
-python benchmarks/marker_delay.py
+python benchmarks/marker_delay.py [WORD ...], where words choose among the variants
 """
+
+import sys
 
 import numpy as np
 from timing import run
@@ -38,7 +40,12 @@ def resynchronised(train, *test):
 def main():
     variants = {"as recorded": moved(0.0, 0.0), "+80 ms, not corrected": moved(0.08, 0.0)}
     variants |= {f"{ms:+d} ms, delay='auto'": moved(ms / 1e3, "auto") for ms in (-80, 0, 40, 80)}
-    print_means(measure(variants | {"resynchronised calibration": resynchronised}))
+    variants |= {f"{ms:+d} ms, delay='track'": moved(ms / 1e3, "track") for ms in (-80, 0, 40, 80)}
+    variants["resynchronised calibration"] = resynchronised
+    variants = {
+        name: f for name, f in variants.items() if all(word in name for word in sys.argv[1:])
+    }
+    print_means(measure(variants))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,9 @@ from mne_p300.cli import make_parser
 
 RELEASES = sorted(Path(__file__).parent.glob("stored/surface-*.json"))
 # Released defaults that gave a wrong result, and what took their place.
-CORRECTED_DEFAULTS = {}
+CORRECTED_DEFAULTS = {
+    "mne_p300.realtime.OnlineSpeller": {"timeout": "30.0"},  # a short dropout lost the run
+}
 
 
 def breaks(released, present, corrected=None):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._checks import check_count
+from .._checks import check_count, pick_channels
 from ..decoding.signal import Signal, flashes_on
 from ..overlap.model import P300, array_model
 from ..overlap.spatial import eliminate_backward
@@ -56,7 +56,11 @@ def rank_channels(
     flashes = read_flashes(raw)
     signal, names = recipe_of(Speller(picks=picks)).read(raw, flashes)
     order, ssnr = _rank(signal, flashes, n_components)
-    return pd.DataFrame({"channel": [names[index] for index in order], "ssnr": ssnr})
+    candidates = [raw.ch_names[index] for index in pick_channels(raw.info, picks)]
+    ranked = [names[index] for index in order] + [n for n in candidates if n not in names]
+    return pd.DataFrame(
+        {"channel": ranked, "ssnr": np.pad(ssnr, (0, len(ranked) - len(ssnr)), "edge")}
+    )
 
 
 @mne.verbose
@@ -107,8 +111,9 @@ def evaluate_channels(
     signal, names = recipe.read(raw, flashes)
     if n_channels is None:
         n_channels = sorted({len(names), *(2**i for i in range(len(names).bit_length()))})
-    if not set(n_channels) <= set(range(1, len(names) + 1)):
-        raise ValueError(f"n_channels must lie between 1 and {len(names)}; got {n_channels}.")
+    most = len(pick_channels(raw.info, speller.picks))
+    if not set(n_channels) <= set(range(1, most + 1)):
+        raise ValueError(f"n_channels must lie between 1 and {most}; got {n_channels}.")
     rules, rows = rules_for(flashes, n_repetitions, None, None), []
     for split in draw_splits(flashes, n_calibration, n_splits, np.random.default_rng(rng)):
         order, _ = _rank(signal, flashes[split.train], 4)

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
-from scipy.special import ndtr
 
 from .._checks import pick_channels
 from ..decoding.signal import StreamFilter
@@ -13,6 +12,7 @@ from ..latency.iteration import FEWEST_IN_A_RUN
 from ..latency.jitter import Jitter, estimate_jitter
 from ..overlap.xdawn import Xdawn
 from ..paradigm.flashes import TARGET, read_flashes, read_protocol, true_spans
+from ..spelling.expectation import matrix_accuracy
 from ..spelling.offline import can_spell
 from ..spelling.speller import Speller, model_of
 from .evaluation import evaluate, labelled_groups
@@ -25,13 +25,6 @@ _ODD_SIZE = 5.0  # times the median channel, either way
 _WANTED = 0.9
 _NO_LABELS = "This cannot be told: the recording has no labelled targets and non-targets."
 _NO_P300 = "This has no answer until there is a P300."
-
-
-def matrix_accuracy(separation: float, n_repetitions: int) -> float:
-    """Give the accuracy on a 6 x 6 matrix that independent Gaussian scores of this d' imply."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
-    one_side = weights @ ndtr(nodes + separation * np.sqrt(n_repetitions)) ** 5 / weights.sum()
-    return float(one_side**2)
 
 
 class Diagnosis:

@@ -4,6 +4,7 @@ import copy
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.base import clone
 
 from ..classifiers.blda import BLDA
@@ -53,6 +54,11 @@ class Decoder:
     def score(self, epochs: np.ndarray) -> np.ndarray:
         """Score epochs of shape (n_flashes, n_channels, n_times)."""
         return np.tensordot(epochs, self.state["weights"], 2) + self.state["bias"]
+
+    def score_shifts(self, stretches: np.ndarray) -> np.ndarray:
+        """Score every epoch within longer ones; give shape (n_stretches, n_shifts)."""
+        epochs = sliding_window_view(stretches, len(self.times), axis=2).swapaxes(1, 2)
+        return self.score(epochs.reshape(-1, *epochs.shape[2:])).reshape(len(stretches), -1)
 
     def overlap(self, seconds: np.ndarray) -> np.ndarray:
         """Give the share of a target's score that a flash this far away receives."""

@@ -62,7 +62,7 @@ class DefaultDecoder(Decoder):
         """Scale the channels of epochs, fill in dead ones, and damp unusual power."""
         data = data * self.state["gains"][:, None]
         dead = (np.abs(data).max(axis=2) < 1e-4) & (self.state["gains"] > 0)
-        for lost in np.unique(dead[dead.any(axis=1)], axis=0):
+        for lost in np.unique(dead[dead.any(axis=1)], axis=0) if dead.any() else ():
             spatial, rows = self.state["spatial"], (dead == lost).all(axis=1)
             known = spatial[np.ix_(~lost, ~lost)] + 1e-6 * np.eye(np.sum(~lost))
             regression = np.linalg.solve(known, spatial[np.ix_(~lost, lost)]).T
@@ -148,6 +148,13 @@ class DefaultDecoder(Decoder):
 
     def score(self, epochs: np.ndarray) -> np.ndarray:
         return super().score(self._prepare(epochs))
+
+    def score_shifts(self, stretches: np.ndarray) -> np.ndarray:
+        # Damping each stretch once, not each epoch in it, keeps this fast enough for live use.
+        products = self.state["weights"].T @ self._prepare(stretches)
+        lags = np.arange(len(self.times))
+        shifts = np.arange(stretches.shape[2] - len(lags) + 1)[:, None]
+        return products[:, lags, shifts + lags].sum(axis=2) + self.state["bias"]
 
     def overlap(self, seconds: np.ndarray) -> np.ndarray:
         return np.interp(seconds, self.times - self.times[0], self.state["overlap"], right=0.0)

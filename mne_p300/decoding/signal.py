@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-import mne
 import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
-from .._checks import nan_error
-from ..paradigm.flashes import Flashes, continuous_spans
+from ..paradigm.flashes import Flashes, continuous_spans, true_spans
 
 Band = tuple[float | None, float | None]
 
@@ -20,13 +18,23 @@ class Signal:
     piece: np.ndarray  # (n_times,): the number of the continuous piece; -1 where bad
     frozen: np.ndarray  # (n_times,): no channel changed, as when an amplifier has stopped
     sfreq: float
+    missing: np.ndarray | None = None  # like data: NaN on this channel, but not on all
 
     def __getitem__(self, span: slice) -> "Signal":
-        return Signal(self.data[:, span], self.piece[span], self.frozen[span], self.sfreq)
+        missing = None if self.missing is None else self.missing[:, span]
+        return Signal(self.data[:, span], self.piece[span], self.frozen[span], self.sfreq, missing)
+
+    def missing_between(self, start: int, stop: int) -> np.ndarray:
+        """Mark the channels that lack a sample in this span."""
+        if self.missing is None:
+            return np.zeros(len(self.data), dtype=bool)
+        return np.asarray(self.missing[:, start:stop].any(axis=1))
 
     def with_data(self, data: np.ndarray) -> "Signal":
         """Give other channels on the same time axis."""
-        return replace(self, data=data)
+        return replace(
+            self, data=data, missing=self.missing if len(data) == len(self.data) else None
+        )
 
     def lags(self, times: np.ndarray) -> tuple[int, int]:
         """Give the first and the last sample, from an onset, that ``times`` need."""
@@ -69,17 +77,17 @@ def sample_reach(times: np.ndarray, sfreq: float) -> tuple[int, int]:
     return int(np.floor(positions[0])), int(np.ceil(positions[1]))
 
 
-def refuse_nan(
-    data: np.ndarray, ch_names: list[str], flashes: Flashes, times: np.ndarray, origin: int = 0
-) -> None:
-    """Raise for NaN under a flash's response, unless a BAD annotation owns up to it."""
-    broken = np.flatnonzero(flashes.good_samples() & ~np.isfinite(data).all(axis=0))
+def refuse_nan(data: np.ndarray, flashes: Flashes, times: np.ndarray, origin: int = 0) -> None:
+    """Raise for NaN on all channels under a response, unless a BAD annotation owns up to it."""
+    broken = np.flatnonzero(flashes.good_samples() & ~np.isfinite(data).any(axis=0))
     first, last = sample_reach(times, flashes.sfreq)
     begin, end = np.searchsorted(broken, [flashes.samples + first, flashes.samples + last + 1])
     if np.any(end > begin):
         sample = broken[begin[end > begin][0]]
-        name = ch_names[np.isfinite(data[:, sample]).argmin()]
-        raise nan_error(name, (origin + sample) / flashes.sfreq)
+        raise ValueError(
+            f"Every channel is NaN or marked bad near {(origin + sample) / flashes.sfreq:.2f} s. "
+            "Cover the stretch with a BAD_ annotation (mne.preprocessing.annotate_nan makes them)."
+        )
 
 
 def _design_filter(band: Band, sfreq: float) -> np.ndarray:
@@ -103,47 +111,65 @@ def _design_filter(band: Band, sfreq: float) -> np.ndarray:
 class StreamFilter:
     """A causal filter that gives the same numbers however its input is cut into chunks.
 
-    It starts afresh, from the level of the first sample, after NaN and after ``restart``.
+    It starts afresh, from the level of the first sample, after lost samples and after
+    ``restart``. So does a single channel after its own NaN.
     """
 
     def __init__(self, band: Band, sfreq: float, zero_phase: bool = False) -> None:
         self._sos, self._sfreq, self._zero_phase = _design_filter(band, sfreq), sfreq, zero_phase
-        self._n_pieces = 0
-        self._state: np.ndarray | None = None
-        self._level = self._previous = np.zeros(0)
+        self._n_pieces, self._is_running = 0, False
+        self._state = self._level = self._previous = np.zeros(0)
 
     def restart(self) -> None:
         """Begin a new piece with the next sample."""
-        self._state = None
+        self._is_running = False
+
+    def keep_channels(self, rows: np.ndarray) -> None:
+        """Go on with some of the channels."""
+        if self._n_pieces:
+            self._state = self._state[:, rows]
+            self._level, self._previous = self._level[rows], self._previous[rows]
 
     def process(self, data: np.ndarray, good: np.ndarray, bounds: np.ndarray) -> Signal:
         """Filter the next samples; a piece also ends at each inner one of ``bounds``."""
-        n_times = data.shape[1]
-        good = good & np.isfinite(data).all(axis=0)
+        n_times, missing = data.shape[1], ~np.isfinite(data)
+        good = good & ~missing.all(axis=0)
         filtered, piece = np.zeros(data.shape), np.full(n_times, -1)
         frozen = np.zeros(n_times, dtype=bool)
         for start, stop in continuous_spans(good, bounds).tolist():
-            values = data[:, start:stop]
-            if start > 0 or self._state is None:
-                self._n_pieces += 1
-                self._level = self._previous = values[:, :1].copy()
+            values, gaps = data[:, start:stop], missing[:, start:stop]
+            if start > 0 or not self._is_running:
+                self._n_pieces, self._is_running = self._n_pieces + 1, True
+                self._level, self._previous = values[:, :1].copy(), values[:, :1].copy()
                 self._state = np.zeros((len(self._sos), len(data), 2))
-            if self._zero_phase:
-                padding = min(stop - start - 1, round(self._sfreq))
-                filtered[:, start:stop] = sosfiltfilt(
-                    self._sos, values - self._level, padlen=padding
-                )
-            else:
-                filtered[:, start:stop], self._state = sosfilt(
-                    self._sos, values - self._level, zi=self._state
-                )
+            is_broken = gaps.any(axis=1) | ~np.isfinite(self._previous[:, 0])
+            rows = np.flatnonzero(~is_broken) if is_broken.any() else slice(None)
+            if not is_broken.all():
+                filtered[rows, start:stop] = self._filter(values[rows], rows)
+            for row in np.flatnonzero(is_broken).tolist():
+                for begin, end in true_spans(~gaps[row]).tolist():
+                    if begin > 0 or not np.isfinite(self._previous[row, 0]):
+                        self._level[row], self._state[:, row] = values[row, begin], 0.0
+                    own = slice(row, row + 1)
+                    filtered[own, start + begin : start + end] = self._filter(
+                        values[own, begin:end], own
+                    )
             piece[start:stop] = self._n_pieces
-            frozen[start] = np.array_equal(values[:, :1], self._previous)
-            frozen[start + 1 : stop] = (values[:, 1:] == values[:, :-1]).all(axis=0)
+            frozen[start] = np.all((values[:, 0] == self._previous[:, 0]) | gaps[:, 0])
+            frozen[start + 1 : stop] = ((values[:, 1:] == values[:, :-1]) | gaps[:, 1:]).all(axis=0)
             self._previous = values[:, -1:].copy()
         if n_times and not good[-1]:
             self.restart()
-        return Signal(filtered, piece, frozen, self._sfreq)
+        return Signal(filtered, piece, frozen, self._sfreq, missing)
+
+    def _filter(self, values: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+        values = values - self._level[rows]
+        if self._zero_phase:
+            return sosfiltfilt(
+                self._sos, values, padlen=min(values.shape[1] - 1, round(self._sfreq))
+            )
+        filtered, self._state[:, rows] = sosfilt(self._sos, values, zi=self._state[:, rows])
+        return filtered
 
 
 def flashes_on(signal: Signal, flashes: Flashes, times: np.ndarray) -> Flashes:
@@ -154,18 +180,3 @@ def flashes_on(signal: Signal, flashes: Flashes, times: np.ndarray) -> Flashes:
     np.add.at(edges, flashes.samples + last + 1, -1)
     outside = continuous_spans(np.cumsum(edges[:-1]) == 0, np.array([0, len(signal.piece)]))
     return replace(flashes, bad_spans=outside)
-
-
-def read_signal(
-    raw: mne.io.BaseRaw,
-    channels: np.ndarray,
-    flashes: Flashes,
-    band: Band,
-    zero_phase: bool,
-    times: np.ndarray,
-) -> Signal:
-    """Filter a recording piece by piece, refusing NaN under the flashes' responses."""
-    data = raw.get_data(channels)
-    refuse_nan(data, [raw.ch_names[index] for index in channels], flashes, times)
-    stream = StreamFilter(band, flashes.sfreq, zero_phase)
-    return stream.process(data, flashes.good_samples(), flashes.run_bounds)

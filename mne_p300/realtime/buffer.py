@@ -17,6 +17,10 @@ class Recent:
         """A view of what is kept."""
         return self._store[..., self._begin : self._end]
 
+    def keep_rows(self, rows: np.ndarray) -> None:
+        """Forget the other rows."""
+        self._store = self._store[rows]
+
     def append(self, values: np.ndarray, n_dropped: int) -> None:
         """Forget the oldest ``n_dropped`` samples, and add new ones."""
         self._begin += n_dropped
@@ -33,20 +37,33 @@ class Recent:
 class RecentSignal:
     """The latest part of a filtered signal."""
 
-    def __init__(self, first: Signal) -> None:
-        self._parts = [Recent(part) for part in (first.data, first.piece, first.frozen)]
-        self._sfreq = first.sfreq
-        self.append(first, 0)
+    def __init__(self, n_channels: int, sfreq: float) -> None:
+        self._data, self._missing = (
+            Recent(np.zeros((n_channels, 0), kind)) for kind in (float, bool)
+        )
+        self._piece, self._frozen = (Recent(np.zeros(0, kind)) for kind in (int, bool))
+        self._sfreq = sfreq
 
     @property
     def values(self) -> Signal:
         """A view of what is kept."""
-        data, piece, frozen = (part.values for part in self._parts)
-        return Signal(data, piece, frozen, self._sfreq)
+        return Signal(
+            self._data.values,
+            self._piece.values,
+            self._frozen.values,
+            self._sfreq,
+            self._missing.values,
+        )
+
+    def keep_channels(self, rows: np.ndarray) -> None:
+        """Forget the other channels."""
+        self._data.keep_rows(rows)
+        self._missing.keep_rows(rows)
 
     def append(self, signal: Signal, n_dropped: int) -> None:
         """Forget the oldest ``n_dropped`` samples, and add new ones."""
-        for part, values in zip(
-            self._parts, (signal.data, signal.piece, signal.frozen), strict=True
-        ):
-            part.append(values, n_dropped)
+        assert signal.missing is not None
+        self._data.append(signal.data, n_dropped)
+        self._missing.append(signal.missing, n_dropped)
+        self._piece.append(signal.piece, n_dropped)
+        self._frozen.append(signal.frozen, n_dropped)

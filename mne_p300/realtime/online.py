@@ -19,12 +19,16 @@ from ..io.journal import JournalWriter
 from ..paradigm.layout import STANDARD, Layout, typed_text
 from ..spelling.calibration import AdaptiveCalibration, SymbolFeed
 from ..spelling.result import Decision, Spelling
-from ..spelling.session import Prior, Rules, Session
+from ..spelling.session import Prior, Rules
 from ..spelling.speller import Speller, model_of
+from ..spelling.tracking import make_session
 from .network import open_outlet
 from .phases import LiveSpelling, calibrate
 from .sources.base import Source
+from .status import Status
 from .timeline import Timeline
+
+_SILENCE = 1.0  # seconds without samples that a display should tell of
 
 
 class OnlineSpeller:
@@ -47,14 +51,20 @@ class OnlineSpeller:
         Whether a trial may end with no symbol, when the person attends to none.
     prior : callable | None
         As in :meth:`mne_p300.Speller.predict`.
-    delay : float
+    delay : float | "track"
         Seconds by which the responses come later, relative to the markers, than at calibration.
+        ``"track"`` (or ``"auto"``) follows them, within 150 ms, from the EEG.
     layout : mne_p300.Layout | None
         What the codes mean where the trial markers do not say. Default: the 6 x 6 matrix.
     callback : callable | None
         Called with the :class:`mne_p300.Decision` of each trial, calibration trials too.
     on_posterior : callable | None
         Called with the symbols' probabilities whenever flashes have been scored.
+    on_status : callable | None
+        Called about four times a second with a dict, fit for JSON, that tells of the channels,
+        the calibration, warnings and a silent amplifier (see :doc:`/live`).
+    on_calibrated : callable | None
+        Called with the fitted speller as soon as the calibration has ended well.
     outlet : str | None
         The name of an LSL outlet to open, which sends each decision as JSON.
     record : path-like | None
@@ -62,7 +72,8 @@ class OnlineSpeller:
     overwrite : bool
         Whether ``record`` may replace an existing file.
     timeout : float
-        Seconds without samples after which the stream counts as stalled.
+        Seconds without samples after which the run ends. Until then it waits, and goes on when
+        the samples return.
 
     Attributes
     ----------
@@ -83,14 +94,16 @@ class OnlineSpeller:
         confidence: float | None = None,
         allow_idle: bool = False,
         prior: Prior | None = None,
-        delay: float = 0.0,
+        delay: float | str = 0.0,
         layout: Layout | None = None,
         callback: Callable[[Decision], Any] | None = None,
         on_posterior: Callable[[np.ndarray], Any] | None = None,
+        on_status: Callable[[dict], Any] | None = None,
+        on_calibrated: Callable[[Speller], Any] | None = None,
         outlet: str | None = None,
         record: str | os.PathLike | None = None,
         overwrite: bool = False,
-        timeout: float = 5.0,
+        timeout: float = 30.0,
     ) -> None:
         if not isinstance(speller, Speller | AdaptiveCalibration):
             raise TypeError("speller must be a fitted Speller, or an AdaptiveCalibration.")
@@ -98,6 +111,7 @@ class OnlineSpeller:
             raise TypeError("source needs info, read and close. For a Raw, use ReplaySource(raw).")
         self._rules, self._source = Rules(n_repetitions, confidence, allow_idle, prior), source
         self._callback, self._on_posterior, self._timeout = callback, on_posterior, timeout
+        self._on_status, self._on_calibrated = on_status, on_calibrated
         self._record = None if record is None else (check_destination(record, overwrite), overwrite)
         self.speller: Speller | None = None
         self.calibration: AdaptiveCalibration | None = None
@@ -106,14 +120,19 @@ class OnlineSpeller:
             self.calibration = copy.deepcopy(speller)
             self._feed = feed = SymbolFeed(self.calibration, source.info)
             names, band, zero_phase = feed.ch_names, feed.recipe.band, feed.recipe.zero_phase
+            if feed.failure is not None:
+                raise ValueError(feed.failure)
             fitted = self.calibration.speller_ if self.calibration.done_ else None
         else:
             fitted, model = speller, model_of(speller)
             names, band, zero_phase = model.ch_names, model.band, model.zero_phase
         if zero_phase:
             raise ValueError("A live stream cannot be filtered backward. Use phase='causal'.")
-        self._channels = match_channels(source.info["ch_names"], names, source.info["bads"])
-        self._timeline = Timeline(source.info["sfreq"], len(names), band, layout or STANDARD, delay)
+        self._channels = match_channels(source.info["ch_names"], names)
+        self._names, self._tracks = names, delay in ("track", "auto")
+        fixed: Any = 0.0 if self._tracks else delay
+        self._timeline = Timeline(source.info["sfreq"], len(names), band, layout or STANDARD, fixed)
+        self._status = Status(source.info)
         self._spelling: LiveSpelling | None = None
         if fitted is not None:
             self._begin_spelling(fitted)
@@ -123,7 +142,12 @@ class OnlineSpeller:
         self._is_stopped = self._was_lost = False
 
     def _begin_spelling(self, speller: Speller) -> None:
-        session = Session(model_of(speller), self._rules, self._timeline.sfreq)
+        model = model_of(speller)
+        rows = match_channels(self._names, model.ch_names)
+        self._timeline.keep_channels(rows)
+        self._names, self._channels = model.ch_names, self._channels[rows]
+        logger.info(f"Spelling with {', '.join(self._names)}.")
+        session = make_session(model, self._rules, self._timeline.sfreq, self._tracks)
         self.speller = speller
         self._spelling = LiveSpelling(session, self._timeline, self._on_posterior)
 
@@ -166,6 +190,8 @@ class OnlineSpeller:
         self._n_wanted = n_trials or np.inf
         with ExitStack() as stack:
             stack.enter_context(closing(self._source))
+            if self._on_status is not None:
+                stack.enter_context(self._status.hearing_warnings())
             if self._record is not None:
                 path, overwrite = self._record
                 self._journal = stack.enter_context(
@@ -179,7 +205,11 @@ class OnlineSpeller:
                 self.failure = "Interrupted by Ctrl-C."
             if self._spelling and self._timeline.trials and len(self._decisions) < self._n_wanted:
                 self._report(self._spelling.decide(interrupted=True))
-        if self.failure is not None:
+            if self._spelling is None and self.failure is None:
+                self._feed.finish()
+                self.failure = self._feed.failure
+        self._show_status(is_urgent=True)
+        if self.failure is not None and not (self._spelling is None and self._feed.failure):
             warn(f"{self.failure} The text so far is {self.text!r}.")
         if self._spelling is None:
             return Spelling([], np.zeros(0), self._timeline.layout, self._timeline.delay)
@@ -213,13 +243,26 @@ class OnlineSpeller:
             if data.size or len(markers):
                 self._receive(data, markers)
                 self._advance(is_final=False)
+            self._status.is_waiting = not data.size and time.monotonic() - last_data > _SILENCE
+            self._show_status()
+
+    def _show_status(self, is_urgent: bool = False) -> None:
+        if self._on_status is not None and (self._status.is_due() or is_urgent):
+            session = None if self._spelling is None else self._spelling.session
+            self._on_status(
+                self._status.describe(self._names, self.calibration, session, self.failure)
+            )
 
     def _receive(self, data: np.ndarray, markers: list) -> None:
         if self._journal is not None:
             self._journal.append(data, markers)
-        data = data[self._channels]
+        if self._on_status is not None:
+            self._status.channels.append(data)
+        data, bads = data[self._channels], self._source.info["bads"]
+        if bads:
+            data[[name in bads for name in self._names]] = np.nan
         if data.size:
-            is_lost = ~np.isfinite(data).all(axis=0)
+            is_lost = ~np.isfinite(data).any(axis=0)
             if is_lost.any() and not self._was_lost:
                 seconds = (self._timeline.n_samples + is_lost.argmax()) / self._timeline.sfreq
                 warn(
@@ -234,13 +277,17 @@ class OnlineSpeller:
         while self._timeline.trials and not self._is_stopped:
             spelling, calibration = self._spelling, self.calibration
             if spelling is not None:
+                spelling.session.watch.marked_bad = self._source.info["bads"]
                 decision = spelling.advance(is_final)
             elif calibration is not None:
                 decision = calibrate(self._feed, self._timeline, is_final)
-                if calibration.reason_ == "no P300":
-                    self.failure, self._is_stopped = "The calibration found no P300.", True
+                if self._feed.failure is not None:
+                    self.failure, self._is_stopped = self._feed.failure, True
                 elif calibration.done_:
                     self._begin_spelling(calibration.speller_)
+                    if self._on_calibrated is not None:
+                        self._on_calibrated(calibration.speller_)
+                self._show_status(is_urgent=decision is not None)
             if decision is None:
                 return
             self._report(decision)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import warn
 from ..paradigm.annotate import reconcile
 from ..paradigm.flashes import TARGET, Flashes, Trial, true_spans
 from ..spelling.calibration import LEAD_IN, SymbolFeed
@@ -18,6 +17,9 @@ from .timeline import LiveTrial, Timeline
 def calibrate(feed: SymbolFeed, timeline: Timeline, is_final: bool) -> Decision | None:
     """Add the oldest trial to the calibration, once it is whole."""
     calibration, trial = feed.calibration, timeline.trials[0]
+    nothing = np.zeros(len(trial.layout.symbols))
+    if trial.is_cancelled:
+        return Decision(None, "interrupted", nothing, 0.0, len(timeline.trials.popleft().onsets))
     stop = trial.onsets[-1] + feed.tail + 1
     if not trial.has_ended or (timeline.n_samples < stop and not is_final):
         return None
@@ -28,7 +30,7 @@ def calibrate(feed: SymbolFeed, timeline: Timeline, is_final: bool) -> Decision 
     start = max(timeline.origin, trial.onsets[0] - round(LEAD_IN * timeline.sfreq))
     data = timeline.raw_between(start, max(start, stop))
     if not (labels == TARGET).any():
-        warn("A trial without a cue came during the calibration, and is passed over.")
+        feed.pass_over("it has no cue")
     elif length := data.shape[1]:
         flashes = Flashes(
             np.array(trial.onsets) - start,
@@ -37,15 +39,17 @@ def calibrate(feed: SymbolFeed, timeline: Timeline, is_final: bool) -> Decision 
             np.zeros_like(codes),
             (Trial(trial.layout, cue),),
             np.unique(np.clip(np.subtract([start, *timeline.boundaries, stop], start), 0, length)),
-            true_spans(~np.isfinite(data).all(axis=0)),
+            true_spans(~np.isfinite(data).any(axis=0)),
             timeline.sfreq,
         )
         feed.add(data, flashes.between(0, length))
+    else:
+        feed.pass_over("its markers lie outside the EEG, so the two clocks disagree")
     timeline.trials.popleft()
     reason = "calibrated" if calibration.done_ else "calibrating"
-    if calibration.reason_ == "no P300":
-        reason = "no P300"
-    return Decision(None, reason, np.zeros(len(trial.layout.symbols)), 0.0, len(codes))
+    if feed.failure is not None:
+        reason = str(calibration.reason_)
+    return Decision(None, reason, nothing, 0.0, len(codes))
 
 
 class LiveSpelling:
@@ -64,18 +68,18 @@ class LiveSpelling:
         """Score the flashes that are ready; give the decision if that ends the trial."""
         session, timeline = self.session, self._timeline
         trial, current = timeline.trials[0], self._current()
+        if trial.is_cancelled:
+            return self.decide(interrupted=True)
         known = timeline.n_samples
         if any(step.needs_flashes for step in session.model.steps):
             known = min(known, timeline.markers_known_until)
-        latest = np.inf if is_final else known - 1 - session.model.reach(timeline.sfreq)[1]
+        latest = np.inf if is_final else known - 1 - session.reach
         members, is_whole = trial.wanted(session.rules.n_repetitions)
         waiting = members[len(current.onsets) :].tolist()
         if ready := [index for index in waiting if trial.onsets[index] <= latest]:
-            onsets, origin = np.take(trial.onsets, ready), timeline.origin
-            scores = session.score(
-                timeline.signal, onsets - origin, timeline.neighbours(onsets[0]) - origin
-            )
-            session.extend(current, onsets, np.take(trial.codes, ready), scores)
+            onsets, codes = np.take(trial.onsets, ready), np.take(trial.codes, ready)
+            neighbours = timeline.neighbours(onsets[0])
+            session.take(current, timeline.signal, timeline.origin, onsets, codes, neighbours)
             if self._on_posterior is not None:
                 self._on_posterior(session.posterior(current)[:-1])
         return self.decide() if current.is_confident or (is_whole and ready == waiting) else None
@@ -117,4 +121,6 @@ class LiveSpelling:
     def result(self) -> Spelling:
         """Give the trials so far."""
         scores = np.r_[np.array(self._earlier_scores), self._last_scores()]
-        return Spelling(self.session.decisions, scores, self._layout, self._timeline.delay)
+        return Spelling(
+            self.session.decisions, scores, self._layout, self._timeline.delay + self.session.delay
+        )

@@ -9,7 +9,8 @@ from .._messages import warn
 from ..decoding.signal import Band, Signal, StreamFilter
 from ..paradigm.flashes import NO_CODE, parse_flash
 from ..paradigm.layout import Layout
-from ..paradigm.markers import BOUNDARY, TRIAL_END, parse_trial
+from ..paradigm.markers import BOUNDARY, TRIAL_CANCEL, TRIAL_END, parse_trial
+from ..paradigm.repetitions import count_repetitions, whole_repetitions
 from ..paradigm.trials import longest_step
 from .buffer import Recent, RecentSignal
 from .sources.base import Markers
@@ -30,14 +31,16 @@ class LiveTrial:
     onsets: list[int] = field(default_factory=list)
     codes: list[int] = field(default_factory=list)
     labels: list[int] = field(default_factory=list)
-    repetitions: list[int] = field(default_factory=list)  # of its code, before each flash
     has_ended: bool = False
+    is_cancelled: bool = False
 
     def wanted(self, n_repetitions: int | None) -> tuple[np.ndarray, bool]:
         """Give the indices of the flashes within the repetitions, and whether that is all."""
-        most = n_repetitions or np.inf
-        members = np.flatnonzero(np.array(self.repetitions) < most)
-        return members, self.has_ended or len(members) >= most * len(self.layout.codes)
+        if n_repetitions is None:
+            return np.arange(len(self.codes)), self.has_ended
+        most = n_repetitions
+        members = np.flatnonzero(count_repetitions(self.layout, self.codes) < most)
+        return members, self.has_ended or whole_repetitions(self.layout, self.codes) >= most
 
 
 class Timeline:
@@ -47,15 +50,13 @@ class Timeline:
         self, sfreq: float, n_channels: int, band: Band, layout: Layout, delay: float
     ) -> None:
         if isinstance(delay, str) or not abs(delay) <= 2:
-            raise ValueError(f"On a live stream, delay must be seconds, as 0.05; got {delay!r}.")
+            raise ValueError(f"delay must be 'track' or seconds, as 0.05; got {delay!r}.")
         self.sfreq, self.layout, self.delay = sfreq, layout, delay
         self.origin = self.n_samples = 0
         self.trials: deque[LiveTrial] = deque()  # those not yet decided
         self.boundaries: list[int] = []
         self._filter = StreamFilter(band, sfreq)
-        nothing = np.zeros((n_channels, 0))
-        self._raw = Recent(nothing)
-        self._signal = RecentSignal(Signal(nothing, np.zeros(0, int), np.zeros(0, bool), sfreq))
+        self._raw, self._signal = Recent(np.zeros((n_channels, 0))), RecentSignal(n_channels, sfreq)
         self._onsets: deque[int] = deque()
         self._current: LiveTrial | None = None
         self._has_trial_markers = False
@@ -65,6 +66,12 @@ class Timeline:
     def signal(self) -> Signal:
         """The filtered samples from ``origin`` on."""
         return self._signal.values
+
+    def keep_channels(self, rows: np.ndarray) -> None:
+        """Go on with the channels that the calibration has kept."""
+        self._raw.keep_rows(rows)
+        self._signal.keep_channels(rows)
+        self._filter.keep_channels(rows)
 
     def raw_between(self, start: int, stop: int) -> np.ndarray:
         """Give a copy of unfiltered samples."""
@@ -134,7 +141,9 @@ class Timeline:
             self._flash(sample + round(self.delay * self.sfreq), *flash)
         elif text == BOUNDARY:
             self.boundaries = sorted([*self.boundaries, sample])
-        elif text == TRIAL_END:
+        elif text in (TRIAL_END, TRIAL_CANCEL):
+            if self._current is not None and text != TRIAL_END:
+                self._current.is_cancelled = True
             self._end()
         elif (trial := parse_trial(text, self.layout)) is not None:
             self._end()
@@ -176,4 +185,3 @@ class Timeline:
         trial.onsets.append(sample)
         trial.codes.append(code)
         trial.labels.append(label)
-        trial.repetitions.append(trial.codes.count(code) - 1)

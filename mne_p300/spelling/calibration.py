@@ -1,5 +1,6 @@
 """A calibration that ends by itself."""
 
+import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,18 +13,21 @@ from sklearn.exceptions import NotFittedError
 from .._checks import check_count, check_option, match_channels, pick_channels
 from .._messages import warn
 from .._summary import Summarized
+from ..decoding.screening import describe_faults, plain_faults
 from ..decoding.signal import StreamFilter, refuse_nan
 from ..decoding.splits import has_both_classes
 from ..paradigm.flashes import TARGET, UNKNOWN, Flashes, join_flashes, read_flashes
 from ..paradigm.trials import symbol_groups
 from .angles import BAND, TIMES, RunningDiscriminant, smooth_angles
-from .expectation import held_out_accuracy
+from .expectation import expected_accuracy, held_out_accuracy, shows_p300
+from .model import FittedModel
 from .recipe import Recipe
 from .speller import Speller, model_of, recipe_of, speller_of
 
 LEAD_IN = 2.0  # seconds before a symbol's first flash, in which the filter settles
 _USELESS = 0.3  # a d' that fifteen repetitions leave mostly wrong
 _FEWEST_TO_GIVE_UP = 5
+_MOST_PASSED_OVER = 5  # symbols in a row
 
 
 class AdaptiveCalibration(Summarized, BaseEstimator):
@@ -35,8 +39,8 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
         The settings of the speller to yield. Default: ``Speller()``.
     rule : "angle" | "accuracy"
         Stop when successive xDAWN-BLDA discriminants agree (Rivet et al. 2011), or when
-        held-out accuracy is as wanted. The second refits the speller after every symbol, and
-        also stops when the recording shows no P300.
+        held-out accuracy is as wanted. The second refits the speller after every symbol.
+        Neither stops before held-out symbols show a P300, and both give up if they will not.
     threshold : float
         The smoothed angle, in degrees, below which to stop.
     smoothing : float
@@ -53,7 +57,10 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
     done_ : bool
         Whether to stop.
     reason_ : str | None
-        ``"converged"``, ``"accurate"``, ``"no P300"`` or ``"maximum"``.
+        ``"converged"``, ``"accurate"`` or ``"maximum"``; or, if there is nothing to spell with,
+        ``"no P300"`` or ``"bad data"``.
+    expected_accuracy_ : float
+        The share of right symbols to expect with ``n_repetitions``, from held-out symbols.
     n_symbols_ : int
         The symbols taken.
     angles_ : ndarray, shape (n_symbols,)
@@ -109,6 +116,8 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
         self.angles_ = self.smoothed_angles_ = self.accuracies_ = np.zeros(0)
         self.n_symbols_, self.done_ = 0, False
         self.reason_: str | None = None
+        self._failure: str | None = None
+        self._n_passed_over, self._cause = 0, ""
 
     @mne.verbose
     def partial_fit(self, raw: mne.io.BaseRaw, *, verbose: Any = None) -> "AdaptiveCalibration":
@@ -155,20 +164,22 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
             self._add(*symbol)
             if self.done_:
                 break
+        SymbolFeed(self, raw.info).finish()
         return self
 
     def _symbols_of(
         self, raw: mne.io.BaseRaw, flashes: Flashes
     ) -> Iterator[tuple[np.ndarray, Flashes]]:
         flashes.require_labels()
-        channels = match_channels(raw.ch_names, self._ch_names, raw.info["bads"])
+        channels = match_channels(raw.ch_names, self._ch_names)
         groups = symbol_groups(flashes, n_blocks=1)
         for group in np.unique(groups[flashes.labels == TARGET]):
             own = flashes[(groups == group) & (flashes.labels != UNKNOWN)]
             start = max(0, own.samples[0] - round(LEAD_IN * self._sfreq))
             stop = min(raw.n_times, own.samples[-1] + self._tail() + 1)
             data, own = raw.get_data(channels, start, stop), own.between(start, stop)
-            refuse_nan(data, self._ch_names, own, TIMES, start)
+            data[[name in raw.info["bads"] for name in self._ch_names]] = np.nan
+            refuse_nan(data, own, TIMES, start)
             yield data, own
 
     def _tail(self) -> int:
@@ -180,9 +191,13 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
             data, flashes.good_samples(), flashes.run_bounds
         )
         whole = flashes[signal.covers(flashes.samples, TIMES)]
+        faults = plain_faults(data) if np.isfinite(data).any() else {}
+        if len(faults) == len(data):
+            return self._pass_over(describe_faults(faults, self._ch_names))
         if not has_both_classes(whole.labels, fewest=1):
-            warn("A calibration symbol lies in bad data, and is passed over.")
-            return
+            return self._pass_over("it lies in bad data, with samples lost or unchanging")
+        signal.data[list(faults)] = 0.0
+        self._n_passed_over = 0
         self.angles_ = np.r_[self.angles_, self._discriminant.update(signal, whole)]
         self.smoothed_angles_ = np.r_[
             self.smoothed_angles_, smooth_angles(self.angles_, self.smoothing)[-1]
@@ -194,37 +209,63 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
         if not self.done_ and self.n_symbols_ >= self.min_symbols:
             self.reason_ = self._reason_to_stop()
             self.done_ = self.reason_ is not None
-        logger.info(f"Calibration symbol {self.n_symbols_}: {self._state()}")
+        if logger.isEnabledFor(logging.INFO):
+            logger.info(f"Calibration symbol {self.n_symbols_}: {self._state()}")
+
+    def _pass_over(self, cause: str) -> None:
+        warn(f"A calibration symbol is passed over: {cause}.")
+        self._n_passed_over, self._cause = self._n_passed_over + 1, cause
+        if not self.done_ and self._n_passed_over >= min(_MOST_PASSED_OVER, self.max_symbols):
+            self._give_up()
+
+    def _give_up(self) -> None:
+        self.done_, self.reason_ = True, "bad data"
+        self._failure = (
+            f"The calibration has failed, since {self._n_passed_over} symbols in a row could not "
+            f"be used: {self._cause}. Check the amplifier, the electrodes and the markers."
+        )
+        warn(self._failure)
 
     def _reason_to_stop(self) -> str | None:
         is_last = self.n_symbols_ >= self.max_symbols
-        if self.rule == "angle" and self.smoothed_angles_[-1] < self.threshold:
-            return "converged"
-        if self.rule == "accuracy" and self.n_symbols_ > 1:
-            model = model_of(self.speller_)
+        is_steady = self.rule == "angle" and self.smoothed_angles_[-1] < self.threshold
+        if not (is_last or is_steady or (self.rule == "accuracy" and self.n_symbols_ > 1)):
+            return None
+        # A discriminant steadies on noise too, so neither rule stops without this look.
+        model = model_of(self.speller_)
+        if self.rule == "accuracy":
             self.accuracies_[-1] = held_out_accuracy(model, self.n_repetitions)
-            if self.accuracies_[-1] >= self.accuracy:
-                return "accurate"
-            best_case = self.speller_.separation_ + 2 * model.score_model.separation_error
-            if best_case < _USELESS and (is_last or self.n_symbols_ >= _FEWEST_TO_GIVE_UP):
-                warn(
-                    f"After {self.n_symbols_} symbols the recording shows no P300, and more "
-                    "symbols will not help. Check the electrodes, the markers' timing and the "
-                    "instructions."
-                )
-                return "no P300"
-        return "maximum" if is_last else None
+        if shows_p300(model):
+            if is_steady or self.accuracies_[-1] >= self.accuracy:
+                return "converged" if is_steady else "accurate"
+            return "maximum" if is_last else None
+        best_case = model.score_model.parameters()[2] + 2 * model.score_model.separation_error
+        is_hopeless = best_case < _USELESS and self.n_symbols_ >= _FEWEST_TO_GIVE_UP
+        if not (is_hopeless or is_last):
+            return None
+        self._failure = (
+            f"After {self.n_symbols_} symbols the recording shows no P300, "
+            + ("and more symbols will not help" if is_hopeless else "so spelling would be chance")
+            + ". Check the electrodes, the markers' timing and the instructions."
+        )
+        warn(self._failure)
+        return "no P300"
+
+    def _fit_model(self) -> FittedModel:
+        recipe = self._recipe()
+        data = np.hstack([data for data, _ in self._symbols])
+        flashes = join_flashes([flashes for _, flashes in self._symbols])
+        return recipe.fit(*recipe.prepare(data, self._ch_names, flashes), flashes)
+
+    @property
+    def expected_accuracy_(self) -> float:  # noqa: D102
+        return expected_accuracy(model_of(self.speller_), self.n_repetitions)
 
     @property
     def speller_(self) -> Speller:  # noqa: D102
         self._require_symbols()
         if self._speller is None:
-            recipe = self._recipe()
-            data = np.hstack([data for data, _ in self._symbols])
-            flashes = join_flashes([flashes for _, flashes in self._symbols])
-            stream = StreamFilter(recipe.band, self._sfreq, recipe.zero_phase)
-            signal = stream.process(data, flashes.good_samples(), flashes.run_bounds)
-            self._speller = speller_of(recipe.fit(signal, self._ch_names, flashes))
+            self._speller = speller_of(self._fit_model())
         return self._speller
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -260,7 +301,10 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
 
     def _state(self) -> str:
         state = f"smoothed angle {self.smoothed_angles_[-1]:.0f}°"
-        if np.isfinite(self.accuracies_[-1]):
+        if self.done_:
+            state += f", expected accuracy {self.expected_accuracy_:.0%}"
+            state += f" with {self.n_repetitions} repetitions"
+        elif np.isfinite(self.accuracies_[-1]):
             state += f", held-out accuracy {self.accuracies_[-1]:.0%}"
         return state + (f", done ({self.reason_})" if self.done_ else "")
 
@@ -288,3 +332,18 @@ class SymbolFeed:
     def add(self, data: np.ndarray, flashes: Flashes) -> None:
         """Add one symbol: its unfiltered samples on ``ch_names``, and its flashes."""
         self.calibration._add(data, flashes)
+
+    def pass_over(self, cause: str) -> None:
+        """Note a symbol that cannot be used. Too many in a row end the calibration."""
+        self.calibration._pass_over(cause)
+
+    def finish(self) -> None:
+        """Note that no more symbols will come."""
+        calibration = self.calibration
+        if calibration._n_passed_over and not (calibration.n_symbols_ or calibration.done_):
+            calibration._give_up()
+
+    @property
+    def failure(self) -> str | None:
+        """Why the calibration has ended with nothing to spell with, if it has."""
+        return self.calibration._failure

@@ -68,16 +68,25 @@ class ScoreModel:
 
 
 class TrialEvidence:
-    """The log-likelihood of each symbol against idling, as a trial's scores come in."""
+    """The log-likelihood of each symbol against idling, as a trial's scores come in.
 
-    def __init__(self, model: ScoreModel, overlap: Overlap, n_symbols: int) -> None:
+    With ``n_versions``, scores and results have a leading axis, as for each of several delays.
+    """
+
+    def __init__(
+        self, model: ScoreModel, overlap: Overlap, n_symbols: int, n_versions: int | None = None
+    ) -> None:
         self._level, self._deviation, separation = model.parameters()
         # A calibration without a P300 still ranks the symbols, with next to no confidence.
         self._separation = max(separation, 0.05)
         self._overlap = overlap
         self._times, self._lit = np.zeros(0), np.zeros((0, n_symbols))
-        self._totals = np.zeros((1, 2, n_symbols))
-        self._noise = np.full((1, 2), float(_NOISE_PRIOR_COUNT))
+        versions = () if n_versions is None else (n_versions,)
+        self._linear, self._quadratic = (
+            np.zeros((*versions, 1, n_symbols)),
+            np.zeros((1, n_symbols)),
+        )
+        self._noise = np.full((2, *versions, 1), float(_NOISE_PRIOR_COUNT))
 
     def add(
         self, times: np.ndarray, scores: np.ndarray, lit: np.ndarray
@@ -87,7 +96,7 @@ class TrialEvidence:
         Returns, after each of them, the log-likelihoods, shape (n_flashes, n_symbols), and
         the noise's variance relative to that of the calibration.
         """
-        known = np.isfinite(scores)
+        known = np.isfinite(scores).reshape(-1, len(times)).all(axis=0)
         z = np.where(known, (scores - self._level) / self._deviation, 0.0)
         lit = lit * known[:, None].astype(float)
         recent = self._times > times[0] - _LONGEST_OVERLAP
@@ -95,14 +104,16 @@ class TrialEvidence:
         elapsed = times[:, None] - self._times
         earlier = np.where(elapsed > 0, self._overlap(np.abs(elapsed)), 0.0) @ self._lit
         # What a neighbouring target already put into a score must not count twice.
-        steps = np.stack([lit * z[:, None], lit * (0.5 + earlier)], axis=1)
-        self._totals = self._totals[-1] + np.cumsum(steps, axis=0)
+        self._quadratic = self._quadratic[-1] + np.cumsum(lit * (0.5 + earlier), axis=0)
+        self._linear = self._linear[..., -1:, :] + np.cumsum(lit * z[..., None], axis=-2)
         # Scores below the level hold no target, so they show when a trial is noisier than usual.
-        self._noise = self._noise[-1] + np.cumsum(np.column_stack([z**2 * (z < 0), z < 0]), axis=0)
-        noise = np.maximum(1.0, self._noise[:, 0] / self._noise[:, 1])
-        sizes = (self._separation * _SIZES)[:, None, None]
-        by_size = (sizes * self._totals[:, 0] - sizes**2 * self._totals[:, 1]) / noise[:, None]
-        return np.logaddexp.reduce(by_size + np.log(_SIZE_WEIGHTS)[:, None, None], axis=0), noise
+        self._noise = self._noise[..., -1:] + np.cumsum([z**2 * (z < 0), z < 0], axis=-1)
+        noise = np.maximum(1.0, self._noise[0] / self._noise[1])
+        by_size = [
+            (size * self._linear - size**2 * self._quadratic) / noise[..., None] + np.log(weight)
+            for size, weight in zip(self._separation * _SIZES, _SIZE_WEIGHTS, strict=True)
+        ]
+        return np.logaddexp.reduce(by_size, axis=0), noise
 
 
 def posterior(log_likelihoods: np.ndarray, prior: np.ndarray, idle_prior: float) -> np.ndarray:

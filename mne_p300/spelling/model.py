@@ -7,9 +7,8 @@ import mne
 import numpy as np
 
 from .._checks import match_channels
-from .._messages import warn
 from ..decoding.decoders import Decoder
-from ..decoding.signal import Band, Signal, read_signal, sample_reach
+from ..decoding.signal import Band, Signal, StreamFilter, refuse_nan, sample_reach
 from ..decoding.steps import Step
 from ..paradigm.flashes import Flashes
 from .evidence import ScoreModel
@@ -35,6 +34,7 @@ class FittedModel:
     decoder: Decoder
     score_model: ScoreModel
     held_out: HeldOut | None = None  # it is not stored
+    covariance: np.ndarray | None = None  # of the filtered channels; early files lack it
 
     @property
     def zero_phase(self) -> bool:
@@ -42,16 +42,12 @@ class FittedModel:
         return self.params["phase"] == "zero"
 
     def read(self, raw: mne.io.BaseRaw, flashes: Flashes) -> Signal:
-        """Filter a recording as the calibration was filtered."""
-        channels = match_channels(raw.ch_names, self.ch_names, raw.info["bads"])
-        signal = read_signal(raw, channels, flashes, self.band, self.zero_phase, self.decoder.times)
-        died = np.flatnonzero(~signal.data.any(axis=1) & (self.scales > 0))
-        if 0 < len(died) < len(channels):
-            warn(
-                f"Channel {', '.join(self.ch_names[index] for index in died)} is flat here but "
-                "was not at calibration. Check its electrode, or calibrate without it."
-            )
-        return signal
+        """Filter a recording as the calibration was; channels marked bad count as missing."""
+        data = raw.get_data(match_channels(raw.ch_names, self.ch_names))
+        data[[name in raw.info["bads"] for name in self.ch_names]] = np.nan
+        refuse_nan(data, flashes, self.decoder.times)
+        stream = StreamFilter(self.band, flashes.sfreq, self.zero_phase)
+        return stream.process(data, flashes.good_samples(), flashes.run_bounds)
 
     def reach(self, sfreq: float) -> tuple[int, int]:
         """Give the first and the last sample, from a flash, on which its score depends."""
@@ -60,18 +56,20 @@ class FittedModel:
         return first - margin, last + margin
 
     def excerpt(
-        self, signal: Signal, onsets: np.ndarray, neighbours: np.ndarray, gain: float
-    ) -> tuple[Signal, np.ndarray]:
-        """Cut out and pre-process what some flashes need; give their onsets in the excerpt."""
+        self, signal: Signal, onsets: np.ndarray, gain: float, margin: int = 0
+    ) -> tuple[Signal, int]:
+        """Cut out and rescale what some flashes need; give its first sample too."""
         first, last = self.reach(signal.sfreq)
-        start = max(0, onsets[0] + first)
-        part = signal[start : max(start, onsets[-1] + last + 1)]
-        if gain != 1:
-            part = part.with_data(part.data * gain)
+        start = max(0, onsets[0] + first - margin)
+        part = signal[start : max(start, onsets[-1] + last + margin + 1)]
+        return (part if gain == 1 else part.with_data(part.data * gain)), start
+
+    def apply_steps(self, part: Signal, neighbours: np.ndarray) -> Signal:
+        """Pre-process an excerpt, given the onsets of all flashes near it."""
         for step in self.steps:
-            bounds = np.array([-round(step.duration * signal.sfreq) - 1, len(part.piece)])
-            part = step.apply(part, neighbours - start, bounds)
-        return part, onsets - start
+            bounds = np.array([-round(step.duration * part.sfreq) - 1, len(part.piece)])
+            part = step.apply(part, neighbours, bounds)
+        return part
 
     def unit_gain(self, epoch: np.ndarray) -> float:
         """Give the factor that undoes a mix-up of volts and microvolts, or 1."""

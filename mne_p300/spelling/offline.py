@@ -1,7 +1,9 @@
 """Spelling a whole recording, and finding its markers' delay."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
+import mne
 import numpy as np
 
 from ..decoding.signal import Signal
@@ -9,11 +11,9 @@ from ..paradigm.flashes import NO_CODE, Flashes
 from ..paradigm.layout import Layout
 from .evidence import TrialEvidence, log_evidence
 from .model import FittedModel, same_run
-from .result import Spelling
+from .result import Spelling, on_one_layout
 from .session import Rules, Session
-
-_LONGEST_DELAY = 0.15
-_DELAY_PRIOR = 0.08  # standard deviation in seconds; it keeps scant data from a far guess
+from .tracking import DELAY_PRIOR, LONGEST_DELAY, make_session
 
 
 def can_spell(flashes: Flashes) -> bool:
@@ -32,48 +32,56 @@ def trial_members(flashes: Flashes) -> list[tuple[Layout, np.ndarray]]:
         )
     numbers = np.unique(flashes.trial_index[flashes.trial_index >= 0])
     trials = [(flashes.trials[n].layout, np.flatnonzero(flashes.trial_index == n)) for n in numbers]
-    found = [(layout, members) for layout, members in trials if layout is not None]
-    if len({layout.symbols for layout, _ in found}) > 1:
-        raise ValueError("The trials have different symbols. Spell each layout's part on its own.")
-    return found
+    return [(layout, members) for layout, members in trials if layout is not None]
 
 
 def delayed(flashes: Flashes, delay: float) -> Flashes:
     """Move the flashes later."""
     if not abs(delay) <= 2:
-        raise ValueError(f"delay must be 'auto' or seconds, such as 0.05; got {delay}.")
+        raise ValueError(f"delay must be 'auto', 'track' or seconds, such as 0.05; got {delay}.")
     return replace(flashes, samples=flashes.samples + round(delay * flashes.sfreq))
 
 
 def spell(
-    model: FittedModel, signal: Signal, flashes: Flashes, rules: Rules, delay: float | str = 0.0
+    model: FittedModel,
+    signal: Signal,
+    flashes: Flashes,
+    rules: Rules,
+    delay: float | str = 0.0,
+    bads: Collection[str] = (),
 ) -> Spelling:
     """Decide every trial in turn. Labels are never looked at."""
+    tracks = delay == "track"
     if isinstance(delay, str):
-        if delay != "auto":
-            raise ValueError(f"delay must be 'auto' or seconds, such as 0.05; got {delay!r}.")
-        delay = find_delay(model, signal, flashes)
+        if delay not in ("auto", "track"):
+            raise ValueError(
+                f"delay must be 'auto', 'track' or seconds, such as 0.05; got {delay!r}."
+            )
+        delay = 0.0 if tracks else find_delay(model, signal, flashes)
     flashes = delayed(flashes, delay)
-    session, trials = Session(model, rules, flashes.sfreq), trial_members(flashes)
+    session, trials = make_session(model, rules, flashes.sfreq, tracks), trial_members(flashes)
+    session.watch.marked_bad = bads
     wanted = flashes.repetitions < (rules.n_repetitions or np.inf)
     scores = np.full(len(flashes), np.nan)
     for number, (layout, members) in enumerate(trials, start=1):
         members, neighbours = members[wanted[members]], same_run(flashes, members)
         onsets = flashes.samples[members]
         trial = session.open(layout)
-        found = session.score(signal, onsets, neighbours)
-        count = session.extend(trial, onsets, flashes.codes[members], found)
-        scores[members[:count]] = found[:count]
-        session.decide(trial, onsets)
+        count = session.take(trial, signal, 0, onsets, flashes.codes[members], neighbours)
+        session.decide(trial, onsets, flashes.trials[flashes.trial_index[members[0]]].is_cancelled)
+        scores[members[:count]] = trial.scores
         if number < len(trials):
             session.learn(trial, signal, 0, neighbours)
-    return Spelling(session.decisions, scores[flashes.trial_index >= 0], trials[0][0], delay)
+    decisions, layout = on_one_layout(session.decisions, [layout for layout, _ in trials])
+    return Spelling(decisions, scores[flashes.trial_index >= 0], layout, delay + session.delay)
 
 
-def fixed_scores(model: FittedModel, signal: Signal, flashes: Flashes) -> np.ndarray:
+def fixed_scores(
+    model: FittedModel, signal: Signal, flashes: Flashes, bads: Collection[str] = ()
+) -> np.ndarray:
     """Score every flash with the model as it was calibrated."""
     session, runs = Session(model, Rules(), flashes.sfreq), flashes.runs
-    scores = []
+    session.watch.marked_bad, scores = bads, []
     for run in np.unique(runs):
         onsets = flashes.samples[runs == run]
         for batch in np.array_split(onsets, -(-len(onsets) // 1000)):
@@ -85,15 +93,18 @@ def find_delay(model: FittedModel, signal: Signal, flashes: Flashes) -> float:
     """Give the constant delay under which the flashes speak most clearly for some symbol."""
     trials = trial_members(flashes)
     step = max(1, round(flashes.sfreq / 125)) / flashes.sfreq
-    delays = step * np.arange(-int(_LONGEST_DELAY / step), int(_LONGEST_DELAY / step) + 1)
-    scores = np.array([fixed_scores(model, signal, delayed(flashes, delay)) for delay in delays])
+    delays = step * np.arange(-int(LONGEST_DELAY / step), int(LONGEST_DELAY / step) + 1)
+    with mne.use_log_level("error"):  # spelling will name what is wrong with the channels
+        scores = np.array(
+            [fixed_scores(model, signal, delayed(flashes, delay)) for delay in delays]
+        )
     usable = np.isfinite(scores).all(axis=0)  # every delay is judged on the same flashes
     if not usable.any():
         return 0.0
     scores[:, ~usable] = np.nan
     # The response to every flash moves the scores' level with the delay, which says nothing.
     scores += model.score_model.mean - scores[:, usable].mean(axis=1, keepdims=True)
-    totals = -0.5 * (delays / _DELAY_PRIOR) ** 2
+    totals = -0.5 * (delays / DELAY_PRIOR) ** 2
     for layout, members in trials:
         times, lit = (
             flashes.samples[members] / flashes.sfreq,

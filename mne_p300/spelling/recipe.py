@@ -8,9 +8,11 @@ import numpy as np
 from .._checks import check_count, check_option, pick_channels
 from .._messages import warn
 from ..decoding.decoders import Decoder
+from ..decoding.health import usual_covariance
 from ..decoding.methods import make_decoder
 from ..decoding.registry import STEPS
-from ..decoding.signal import Band, Signal, read_signal
+from ..decoding.screening import describe_faults, lasting_faults, plain_faults
+from ..decoding.signal import Band, Signal, StreamFilter, refuse_nan
 from ..decoding.splits import calibration_folds, has_both_classes
 from ..decoding.steps import Step
 from ..overlap.spatial import channel_gains
@@ -50,14 +52,40 @@ class Recipe:
         """Filter a calibration recording; give the channels' names too."""
         flashes.require_labels()
         channels = pick_channels(raw.info, self.params["picks"])
-        labelled = flashes[flashes.labels != UNKNOWN]
-        signal = read_signal(raw, channels, labelled, self.band, self.zero_phase, self.times)
-        return signal, [raw.ch_names[index] for index in channels]
+        data = raw.get_data(channels)
+        refuse_nan(data, flashes[flashes.labels != UNKNOWN], self.times)
+        return self.prepare(data, [raw.ch_names[index] for index in channels], flashes)
+
+    def prepare(
+        self, data: np.ndarray, ch_names: list[str], flashes: Flashes
+    ) -> tuple[Signal, list[str]]:
+        """Filter the channels that are worth calibrating on, and name those that are not."""
+        good = flashes.good_samples()
+        faults = plain_faults(data if good.all() else data[:, good]) if good.any() else {}
+        rows = _without_faults(np.arange(len(data)), faults, ch_names)
+        data = data[rows] if faults else data
+        gaps = ~np.isfinite(data) & good
+        if (partly := gaps[:, ~gaps.all(axis=0)]).any():
+            warn(
+                f"Channel {', '.join(ch_names[row] for row in rows[partly.any(axis=1)])} has NaN "
+                f"for {partly.any(axis=0).sum() / flashes.sfreq:.1f} s, which the calibration "
+                "leaves out."
+            )
+        stream = StreamFilter(self.band, flashes.sfreq, self.zero_phase)
+        signal = stream.process(data, good & ~gaps.any(axis=0), flashes.run_bounds)
+        lasting = lasting_faults(signal, flashes.samples[flashes.labels != UNKNOWN], self.times)
+        faults |= {rows[row]: fault for row, fault in lasting.items()}
+        kept = _without_faults(rows, faults, ch_names)
+        if faults:
+            warn(f"Channel {describe_faults(faults, ch_names)}, and left out of the calibration.")
+        if lasting:
+            signal = signal.with_data(signal.data[np.isin(rows, kept)])
+        return signal, [ch_names[row] for row in kept]
 
     def fit(self, signal: Signal, ch_names: list[str], flashes: Flashes) -> FittedModel:
         """Fit the steps, the decoder and the score model, in that order."""
         usable = _usable(signal, flashes, self.times)
-        scales = _channel_scales(signal, usable, self.times)
+        scales, covariance = _usual_signal(signal, usable, self.times)
         steps = []
         for name in self.params["steps"]:
             steps.append(Step.fit(name, signal, usable, self.times))
@@ -67,7 +95,7 @@ class Recipe:
         score_model = _fit_score_model(decoder, held_out)
         return FittedModel(
             self.params, ch_names, self.band, self.adapts, scales, steps, decoder, score_model,
-            held_out,
+            held_out, covariance,
         )  # fmt: skip
 
 
@@ -81,10 +109,24 @@ def _usable(signal: Signal, flashes: Flashes, times: np.ndarray) -> Flashes:
     return flashes
 
 
-def _channel_scales(signal: Signal, flashes: Flashes, times: np.ndarray) -> np.ndarray:
-    some = flashes.samples[:: max(1, len(flashes) // 100)]
-    scales = np.median(signal.epochs(some, times).std(axis=2), axis=0)
-    return scales * (channel_gains(scales**2) > 0)
+def _without_faults(rows: np.ndarray, faults: dict[int, str], ch_names: list[str]) -> np.ndarray:
+    kept = np.array([row for row in rows if row not in faults], dtype=int)
+    if not len(kept):
+        raise ValueError(
+            f"Every channel is flat, NaN or no EEG: {describe_faults(faults, ch_names)}. Check "
+            "the amplifier, picks and info['bads']."
+        )
+    return kept
+
+
+def _usual_signal(
+    signal: Signal, flashes: Flashes, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the channels' usual deviations and covariance; 0 for a flat one."""
+    epochs = signal.epochs(flashes.samples[:: max(1, len(flashes) // 200)], times)
+    scales = np.median(epochs.std(axis=2), axis=0)
+    alive = channel_gains(scales**2) > 0
+    return scales * alive, usual_covariance(epochs) * np.outer(alive, alive)
 
 
 def _fit_decoder(decoder: Decoder, signal: Signal, flashes: Flashes) -> HeldOut:

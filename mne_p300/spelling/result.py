@@ -1,6 +1,6 @@
 """What a speller decided."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class Decision:
     reason : str
         ``"confident"`` or ``"finished"`` for a symbol; otherwise ``"idle"``, ``"tie"``,
         ``"bad data"`` or ``"interrupted"``. A live calibration's trials have ``"calibrating"``,
-        and its last ``"calibrated"`` or ``"no P300"``.
+        and its last ``"calibrated"``, ``"no P300"`` or ``"bad data"``.
     posterior : ndarray, shape (n_symbols,)
         The probability of each symbol.
     idle : float
@@ -37,6 +37,21 @@ class Decision:
     posterior: np.ndarray
     idle: float
     n_flashes: int
+
+
+def on_one_layout(
+    decisions: list[Decision], layouts: list[Layout]
+) -> tuple[list[Decision], Layout]:
+    """Spread the posteriors of trials with different menus over all the menus' symbols."""
+    if len({layout.symbols for layout in layouts}) == 1:
+        return decisions, layouts[0]
+    symbols = list(dict.fromkeys(symbol for layout in layouts for symbol in layout.symbols))
+    spread = []
+    for decision, layout in zip(decisions, layouts, strict=True):
+        posterior = np.zeros(len(symbols))
+        posterior[[symbols.index(symbol) for symbol in layout.symbols]] = decision.posterior
+        spread.append(replace(decision, posterior=posterior))
+    return spread, Layout({code: [symbol] for code, symbol in enumerate(symbols, start=1)})
 
 
 class Spelling(Summarized):
@@ -60,9 +75,9 @@ class Spelling(Summarized):
     scores : ndarray, shape (n_flashes,)
         The score of every flash of the trials; NaN where it was not used.
     delay : float
-        The seconds by which the responses were taken to lag the markers.
+        The seconds by which the responses were taken to lag the markers; if tracked, at the end.
     layout : Layout
-        The symbols.
+        The symbols; those of all menus, if the trials have different ones.
     """
 
     def __init__(

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_count
-from .._messages import warn
 from ..decoding.signal import Signal
 from ..paradigm.layout import Layout, typed_text
 from .evidence import ScoreModel, TrialEvidence, posterior, spread_over_neighbours
 from .model import FittedModel
 from .result import Decision
+from .watch import ChannelWatch
 
 Prior = Callable[[str], Any]
-_IDLE_PRIOR = 0.3
+IDLE_PRIOR = 0.3
 _TOO_NOISY = 2.5  # times the calibration's score variance; nothing is learned beyond it
 
 
@@ -57,26 +57,20 @@ class Session:
         self.model, self.rules, self.sfreq = model, rules, sfreq
         self.decisions: list[Decision] = []
         self._decoder, self._score_model = model.decoder, model.score_model
-        self._idle_prior = _IDLE_PRIOR if rules.allow_idle else 0.0
-        self._gain: float | None = None
+        self._idle_prior = IDLE_PRIOR if rules.allow_idle else 0.0
+        self.watch = ChannelWatch(model)
+        self.delay = 0.0  # seconds by which the responses were found to lag the onsets given
+
+    @property
+    def reach(self) -> int:
+        """The last sample, from a flash, on which its score depends."""
+        return self.model.reach(self.sfreq)[1]
 
     def score(self, signal: Signal, onsets: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-        """Score flashes; NaN where the epoch is not whole. ``neighbours`` are all onsets near."""
-        times = self._decoder.times
-        part, local = self.model.excerpt(signal, onsets, neighbours, self._gain or 1.0)
-        whole = part.covers(local, times)
+        """Score flashes; NaN in bad data. ``neighbours`` are all onsets near."""
         scores = np.full(len(onsets), np.nan)
-        if not whole.any():
-            return scores
-        if self._gain is None:
-            self._gain = self.model.unit_gain(signal.epochs(onsets[whole][:1], times)[0])
-            if self._gain != 1:
-                warn(
-                    f"The data are about {1 / self._gain:g} times the size of the calibration. "
-                    "Taking it as a mix-up of volts and microvolts, and rescaling."
-                )
-                return self.score(signal, onsets, neighbours)
-        scores[whole] = self._decoder.score(part.epochs(local[whole], times))
+        for members, part, local in self.watch.excerpts(signal, onsets, neighbours):
+            scores[members] = self._decoder.score(part.epochs(local, self._decoder.times))
         return np.where(np.isfinite(scores), scores, np.nan)
 
     def open(self, layout: Layout) -> OpenTrial:
@@ -99,12 +93,36 @@ class Session:
             )
         return chances / chances.sum()
 
+    def take(
+        self,
+        trial: OpenTrial,
+        signal: Signal,
+        origin: int,
+        onsets: np.ndarray,
+        codes: np.ndarray,
+        neighbours: np.ndarray,
+    ) -> int:
+        """Score flashes and :meth:`extend` the trial; ``signal`` begins at sample ``origin``."""
+        scores = self.score(signal, onsets - origin, neighbours - origin)
+        return self.extend(trial, onsets, codes, scores)
+
     def extend(
         self, trial: OpenTrial, onsets: np.ndarray, codes: np.ndarray, scores: np.ndarray
     ) -> int:
         """Add flashes, up to the one that makes the trial confident; give how many were taken."""
         lit = trial.layout.membership(codes)
         log_likelihoods, noise = trial.evidence.add(onsets / self.sfreq, scores, lit)
+        return self._accept(trial, onsets, lit, scores, log_likelihoods, noise)
+
+    def _accept(
+        self,
+        trial: OpenTrial,
+        onsets: np.ndarray,
+        lit: np.ndarray,
+        scores: np.ndarray,
+        log_likelihoods: np.ndarray,
+        noise: np.ndarray,
+    ) -> int:
         count = len(onsets)
         if self.rules.confidence is not None:
             best = posterior(log_likelihoods, trial.prior, self._idle_prior)[:, :-1].max(axis=1)
@@ -131,7 +149,7 @@ class Session:
         ranked = np.sort(np.r_[0.0, chances[:-1]])
         n_flashes = len(onsets_shown)
         if trial.is_confident:
-            decided_at = trial.onsets[-1] + self.model.reach(self.sfreq)[1]
+            decided_at = trial.onsets[-1] + self.reach
             n_flashes = int(np.searchsorted(onsets_shown, decided_at, side="right"))
         if interrupted:
             reason = "interrupted"
@@ -156,14 +174,14 @@ class Session:
         """
         if not self.model.adapts or self.decisions[-1].symbol is None or trial.noise > _TOO_NOISY:
             return
-        weight = 1 - posterior(trial.log_likelihoods, trial.prior, _IDLE_PRIOR)[-1]
+        weight = 1 - posterior(trial.log_likelihoods, trial.prior, IDLE_PRIOR)[-1]
         chances = posterior(trial.log_likelihoods, trial.prior, 0.0)[:-1]
         known = np.isfinite(trial.scores)
         onsets, lit = trial.onsets[known], trial.lit[known]
         shares = spread_over_neighbours(onsets / self.sfreq, lit, self._decoder.overlap)
         seen = ScoreModel.from_scores(trial.scores[known], shares, chances)
         self._score_model = self._score_model.plus(seen, weight)
-        part, local = self.model.excerpt(
-            signal, onsets - origin, neighbours - origin, self._gain or 1.0
+        part, local = self.watch.for_learning(
+            signal, onsets - origin, neighbours - origin, round(self.delay * self.sfreq)
         )
         self._decoder = self._decoder.learned(part, local, lit @ chances, weight)

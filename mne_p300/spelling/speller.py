@@ -55,7 +55,8 @@ class Speller(Summarized, BaseEstimator):
     Attributes
     ----------
     ch_names_ : list of str
-        The channels that spelling needs.
+        The channels that are used. Those that were flat, noisy, NaN or plainly no EEG during
+        the calibration are left out, with a warning.
     separation_ : float
         How far the scores of targets lie above the others on held-out calibration symbols,
         in standard deviations (d').
@@ -157,7 +158,8 @@ class Speller(Summarized, BaseEstimator):
         Parameters
         ----------
         raw : mne.io.Raw
-            An unfiltered recording with the calibrated channels, at any sampling rate.
+            An unfiltered recording with the calibrated channels, at any sampling rate. One that
+            is marked bad, or goes flat, noisy or NaN, is named and left out while that lasts.
         n_repetitions : int | None
             Use at most this many repetitions of each trial.
         confidence : float | None
@@ -168,10 +170,11 @@ class Speller(Summarized, BaseEstimator):
         prior : callable | None
             A function from the text so far to the symbols' probabilities, as a dict or in the
             order of ``layout.symbols``; for example a :class:`WordPrior`.
-        delay : float | "auto"
+        delay : float | "auto" | "track"
             Seconds by which the responses come later, relative to the markers, than they did
             at calibration; negative if the markers are late. ``"auto"`` finds it, within
-            150 ms, from the whole recording and without labels.
+            150 ms, from the whole recording and without labels. ``"track"`` follows it from trial
+            to trial, as a live run does.
         reject_by_annotation : bool
             Whether to leave out the flashes whose response touches a ``BAD_`` annotation.
         verbose : bool | str | int | None
@@ -185,7 +188,7 @@ class Speller(Summarized, BaseEstimator):
         rules = Rules(n_repetitions, confidence, allow_idle, prior)
         flashes = read_flashes(raw, reject_by_annotation=reject_by_annotation)
         model = model_of(self)
-        return spell(model, model.read(raw, flashes), flashes, rules, delay)
+        return spell(model, model.read(raw, flashes), flashes, rules, delay, raw.info["bads"])
 
     @mne.verbose
     def decision_function(
@@ -221,9 +224,13 @@ class Speller(Summarized, BaseEstimator):
         flashes = read_flashes(raw, events, event_id, reject_by_annotation)
         model = model_of(self)
         signal = model.read(raw, flashes)
-        scores = fixed_scores(model, signal, flashes)
-        if model.adapts and can_spell(flashes):
-            scores[flashes.trial_index >= 0] = spell(model, signal, flashes, Rules()).scores
+        bads, in_trial = raw.info["bads"], flashes.trial_index >= 0
+        if not (model.adapts and can_spell(flashes)):
+            return fixed_scores(model, signal, flashes, bads)
+        scores = (
+            np.zeros(len(flashes)) if in_trial.all() else fixed_scores(model, signal, flashes, bads)
+        )
+        scores[in_trial] = spell(model, signal, flashes, Rules(), bads=bads).scores
         return scores
 
     def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:

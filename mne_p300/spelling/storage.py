@@ -40,6 +40,8 @@ def write_model(fname: str | os.PathLike, model: FittedModel, overwrite: bool) -
         "scales": model.scales,
         "scores": model.score_model.sums,
     }
+    if model.covariance is not None:
+        arrays["covariance"] = model.covariance
     arrays |= {f"decoder/{name}": values for name, values in model.decoder.state.items()}
     arrays |= {f"steps/{index}": step.wave for index, step in enumerate(model.steps)}
     with atomic_write(fname, overwrite) as scratch, h5py.File(scratch, "w") as file:
@@ -85,6 +87,7 @@ def read_model(fname: str | os.PathLike) -> FittedModel:
                 steps,
                 decoder,
                 ScoreModel(array(file["scores"])),
+                covariance=array(file["covariance"]) if "covariance" in file else None,
             )
     except (OSError, KeyError, TypeError, RuntimeError, json.JSONDecodeError) as error:
         raise ValueError(

@@ -82,6 +82,7 @@ def test_elimination_equals_brute_force():
     np.testing.assert_allclose(curve, [ssnr(order[:count]) for count in range(1, 7)], rtol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Channel P3 is flat, and left out")
 def test_useless_channels_rank_last(train, test):
     data = train.get_data()
     data[2], data[4] = 0.0, np.random.default_rng(0).normal(0, 1e-5, train.n_times)

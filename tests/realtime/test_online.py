@@ -169,3 +169,24 @@ def test_what_cannot_run_is_refused(speller, train, test):
         ).run()
     with pytest.raises(ValueError, match="Pz was used in fitting"):
         OnlineSpeller(speller, ReplaySource(test.drop_channels("Pz")))
+
+
+def test_a_cancelled_trial_gives_no_symbol(speller, test, tmp_path):
+    def cancel_the_second(at, data, markers):
+        is_second = 2000 < at < 4000
+        return data, [
+            (s, "trial/cancel" if t == "trial/end" and is_second else t) for s, t in markers
+        ]
+
+    source = Edited(test, cancel_the_second)
+    online = OnlineSpeller(speller, source, record=tmp_path / "a.p300").run()
+    offline = speller.predict(p300.read_raw(tmp_path / "a.p300"))
+    assert online.reasons == offline.reasons == ["finished", "interrupted", "finished"]
+    assert online.text == offline.text == "HY"
+
+
+def test_groups_that_change_spell_live_as_offline(speller):
+    raw = p300.simulate_raw("OK", 6, channels=8, sfreq=120, snr=2, reshuffle=True, rng=3)
+    online = OnlineSpeller(speller, ReplaySource(raw), n_repetitions=4).run()
+    assert online.text == "OK"
+    assert_same(online, speller.predict(raw, n_repetitions=4))

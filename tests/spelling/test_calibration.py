@@ -60,3 +60,41 @@ def test_accuracy_rule(train):
             p300.simulate_raw("ABCDEFGHIJKL", snr=0, rng=0, **HEAD)
         )
     assert found.reason_ == "no P300" and found.n_symbols_ < 12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_angle_rule_does_not_converge_on_noise(seed):
+    raw = p300.simulate_raw("ABCDEFGHIJKL", 6, snr=0, rng=seed, **HEAD)
+    online = p300.realtime.OnlineSpeller(
+        p300.AdaptiveCalibration(max_symbols=10), p300.realtime.ReplaySource(raw, 256)
+    )
+    with pytest.warns(RuntimeWarning, match="shows no P300"):
+        assert online.run().symbols == []
+    assert online.speller is None and "no P300" in online.failure
+    assert online.calibration.expected_accuracy_ < 0.15
+
+
+def test_the_expected_accuracy_is_near_the_true_one():
+    train, test = (
+        p300.simulate_raw(text, 5, snr=0.6, rng=seed, **HEAD)
+        for seed, text in enumerate(["ABCDEFGHIJ", "ABCDEFGHIJ" * 4])
+    )
+    calibration = p300.AdaptiveCalibration(n_repetitions=2, threshold=0, max_symbols=10).fit(train)
+    spelled = calibration.speller_.predict(test, n_repetitions=2).text
+    true = np.mean([a == b for a, b in zip(spelled, "ABCDEFGHIJ" * 4, strict=True)])
+    assert true < 0.95 and calibration.expected_accuracy_ == pytest.approx(true, abs=0.2)
+    assert f"expected accuracy {calibration.expected_accuracy_:.0%}" in repr(calibration)
+
+
+@pytest.mark.filterwarnings("ignore:A calibration symbol is passed", "ignore:Samples are lost")
+@pytest.mark.parametrize(("value", "cause"), [(0.0, "are flat"), (np.nan, "samples lost")])
+@pytest.mark.parametrize("text", ["AB", "ABCDEFG"])
+def test_a_calibration_on_bad_data_ends_with_the_cause(value, cause, text):
+    raw = p300.simulate_raw(text, 2, rng=0, **HEAD)
+    raw[:, :] = value
+    online = p300.realtime.OnlineSpeller(
+        p300.AdaptiveCalibration(), p300.realtime.ReplaySource(raw)
+    )
+    with pytest.warns(RuntimeWarning, match=f"{min(5, len(text))} symbols in a row"):
+        online.run()
+    assert online.calibration.reason_ == "bad data" and cause in online.failure

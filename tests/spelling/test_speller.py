@@ -61,6 +61,7 @@ IDENTICAL = {
 
 
 @pytest.mark.parametrize("method", MAIN_METHODS)
+@pytest.mark.filterwarnings("ignore:Channel Cz is flat, and left out")
 @pytest.mark.parametrize("name", HARMLESS | IDENTICAL)
 def test_awkward_data_spell_as_clean_data_do(train, test, method, name):
     change = (HARMLESS | IDENTICAL)[name]

@@ -1,0 +1,113 @@
+"""Which channels can be trusted at a flash, and what stands in for the others.
+
+A verdict depends on the signal around the flash alone, so a file and a stream give the same.
+"""
+
+import numpy as np
+
+from .signal import Signal, sample_reach
+
+GOOD, FLAT, NOISY, MISSING = range(4)
+STATE_NAMES = ("good", "flat", "noisy", "NaN")
+_N_BLOCKS = 3  # noise must last through this many epochs' lengths, which a blink does not
+_NOISY_ABOVE = 9.0  # times the usual power of what the other channels do not explain
+_FLAT_BELOW = 0.01  # times the usual power
+_SLACK = 0.05  # share of a channel's power that may be new on another day
+_UNRELATED = 2.5  # residuals grow this much more than powers when channels stop agreeing
+_PLENTY = 8  # channels
+
+
+def usual_covariance(epochs: np.ndarray) -> np.ndarray:
+    """Give the channels' covariance in epochs (n_epochs, n_channels, n_times) free of artefacts."""
+    centred = epochs - epochs.mean(axis=2, keepdims=True)
+    powers = np.mean(centred**2, axis=2)
+    usual = np.median(powers, axis=0)
+    excess = np.max(powers[:, usual > 0] / usual[usual > 0], axis=1, initial=0.0)
+    weights = 1 / np.maximum(1.0, excess / np.median(excess[excess > 0])) ** 2
+    total = np.tensordot(centred * weights[:, None, None], centred, ([0, 2], [0, 2]))
+    return total / (weights.sum() * epochs.shape[2]) * np.outer(usual > 0, usual > 0)
+
+
+class ChannelHealth:
+    """Holds channels against their usual covariance."""
+
+    def __init__(self, covariance: np.ndarray, times: np.ndarray) -> None:
+        deviations = np.sqrt(np.diag(covariance))
+        self._n_channels, self._used = len(deviations), np.flatnonzero(deviations > 0)
+        self._deviations = deviations[self._used]
+        self._correlation = covariance[np.ix_(self._used, self._used)] / np.outer(
+            self._deviations, self._deviations
+        )
+        self._precision = np.linalg.inv(self._correlation + _SLACK * np.eye(len(self._used)))
+        self._times = times
+
+    def lookback(self, sfreq: float) -> int:
+        """Give the samples before an epoch on which its verdict depends."""
+        first, last = sample_reach(self._times, sfreq)
+        return (_N_BLOCKS - 1) * (last - first + 1)
+
+    def judge(self, signal: Signal, onsets: np.ndarray) -> np.ndarray:
+        """Give the state, shape (n_onsets, n_channels), at flashes whose epochs are whole."""
+        first, last = signal.lags(self._times)
+        length = last - first + 1
+        step = max(1, length // 26)
+        states = np.full((len(onsets), self._n_channels), GOOD)
+        for row, onset in zip(states, onsets.tolist(), strict=True):
+            starts = [
+                start
+                for start in range(onset + first, onset + first - _N_BLOCKS * length, -length)
+                if start >= 0 and signal.piece[start] == signal.piece[onset + last]
+            ]
+            blocks = np.array([signal.data[:, at : at + length : step] for at in starts])
+            blocks = blocks[:, self._used] / self._deviations[:, None]
+            missing = signal.missing_between(onset + first, onset + last + 1)[self._used]
+            row[self._used] = self._states(blocks - blocks.mean(axis=2, keepdims=True), missing)
+        return states
+
+    def _states(self, blocks: np.ndarray, missing: np.ndarray) -> np.ndarray:
+        """Judge standardised blocks, shape (n_blocks, n_channels, n_times), the epoch first."""
+        powers = np.mean(blocks**2, axis=2)
+        states = np.where(powers[0] < _FLAT_BELOW, FLAT, GOOD)
+        states[missing] = MISSING
+        precision = self._precision
+        for channel in np.flatnonzero(states).tolist():
+            precision = _without(precision, channel)
+        lasting, level = powers.min(axis=0), 0.0
+        while len(left := np.flatnonzero(states == GOOD)) > 1:
+            residuals = np.mean((precision[left] @ blocks) ** 2, axis=2).min(axis=0)
+            residuals /= np.diag(precision)[left]
+            if not level:
+                # Another gain, or a restless person, raises all channels together.
+                level = max(1.0, np.sort(lasting[left])[1 if len(left) > 3 else 0])
+                if level > _NOISY_ABOVE and np.median(residuals / lasting[left]) > _UNRELATED:
+                    states[left] = NOISY
+                    break
+            if residuals.max() < _NOISY_ABOVE * level:
+                break
+            # Of two channels, each explains the other equally badly.
+            worst = left[(residuals if len(left) > 2 else lasting[left]).argmax()]
+            states[worst], precision = NOISY, _without(precision, worst)
+        return states
+
+    def suffices(self, lost: np.ndarray) -> bool:
+        """Tell whether enough channels remain to spell with."""
+        return len(self._used) - int(lost.sum()) >= min(_PLENTY, len(self._used) / 2)
+
+    def repaired(self, data: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        """Replace the ``lost`` rows by their regression on the others.
+
+        A linear decoder then gives nearly what it would, had it been fitted without them.
+        """
+        gone = lost[self._used]
+        known = self._correlation[np.ix_(~gone, ~gone)] + 1e-4 * np.eye(np.sum(~gone))
+        regression = np.linalg.solve(known, self._correlation[np.ix_(~gone, gone)]).T
+        regression *= self._deviations[gone, None] / self._deviations[~gone]
+        data = data.copy()
+        data[self._used[gone]] = regression @ data[self._used[~gone]]
+        return data
+
+
+def _without(precision: np.ndarray, channel: int) -> np.ndarray:
+    """Give the precision of the other channels, with zeros for this one."""
+    column = precision[channel]
+    return precision - np.outer(column, column) / column[channel]
