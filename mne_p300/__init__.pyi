@@ -3,11 +3,16 @@ from . import viz as viz
 from .assessment.channels import evaluate_channels as evaluate_channels
 from .assessment.channels import rank_channels as rank_channels
 from .assessment.evaluation import evaluate as evaluate
+from .assessment.forecast import TypingForecast as TypingForecast
+from .assessment.forecast import simulate_typing as simulate_typing
 from .classifiers.blda import BLDA as BLDA
 from .classifiers.svm_ensemble import SVMEnsemble as SVMEnsemble
 from .classifiers.template import MatchedTemplate as MatchedTemplate
 from .classifiers.wavelet_features import TimeFrequencyFeatures as TimeFrequencyFeatures
 from .io.read import read_raw as read_raw
+from .language.keyboard import Keyboard as Keyboard
+from .language.keyboard_file import read_keyboard as read_keyboard
+from .language.sentences import SentencePrior as SentencePrior
 from .language.words import WordPrior as WordPrior
 from .latency.epochs import resynchronize as resynchronize
 from .latency.jitter import Jitter as Jitter
@@ -28,6 +33,7 @@ from .spelling.result import Decision as Decision
 from .spelling.result import Spelling as Spelling
 from .spelling.speller import Speller as Speller
 from .spelling.speller import read_speller as read_speller
+from .spelling.typist import Typist as Typist
 from .time_frequency.component import P300Component as P300Component
 from .time_frequency.component import average_symbols as average_symbols
 from .time_frequency.component import extract_p300 as extract_p300

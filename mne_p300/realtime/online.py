@@ -16,12 +16,13 @@ from .._checks import check_count, match_channels
 from .._files import check_destination
 from .._messages import warn
 from ..io.journal import JournalWriter
-from ..paradigm.layout import STANDARD, Layout, typed_text
+from ..paradigm.layout import STANDARD, Layout
 from ..spelling.calibration import AdaptiveCalibration, SymbolFeed
 from ..spelling.result import Decision, Spelling
 from ..spelling.session import Prior, Rules
 from ..spelling.speller import Speller, model_of
 from ..spelling.tracking import make_session
+from ..spelling.typist import Typist
 from .network import open_outlet
 from .phases import LiveSpelling, calibrate
 from .sources.base import Source
@@ -51,6 +52,8 @@ class OnlineSpeller:
         Whether a trial may end with no symbol, when the person attends to none.
     prior : callable | None
         As in :meth:`mne_p300.Speller.predict`.
+    typist : mne_p300.Typist | None
+        Types on a keyboard, in place of ``prior`` and ``confidence``. It changes as they type.
     delay : float | "track"
         Seconds by which the responses come later, relative to the markers, than at calibration.
         ``"track"`` (or ``"auto"``) follows them, within 150 ms, from the EEG.
@@ -94,6 +97,7 @@ class OnlineSpeller:
         confidence: float | None = None,
         allow_idle: bool = False,
         prior: Prior | None = None,
+        typist: Typist | None = None,
         delay: float | str = 0.0,
         layout: Layout | None = None,
         callback: Callable[[Decision], Any] | None = None,
@@ -109,7 +113,8 @@ class OnlineSpeller:
             raise TypeError("speller must be a fitted Speller, or an AdaptiveCalibration.")
         if not isinstance(source, Source):
             raise TypeError("source needs info, read and close. For a Raw, use ReplaySource(raw).")
-        self._rules, self._source = Rules(n_repetitions, confidence, allow_idle, prior), source
+        self._rules = Rules(n_repetitions, confidence, allow_idle, prior, typist)
+        self._source = source
         self._callback, self._on_posterior, self._timeout = callback, on_posterior, timeout
         self._on_status, self._on_calibrated = on_status, on_calibrated
         self._record = None if record is None else (check_destination(record, overwrite), overwrite)
@@ -158,7 +163,9 @@ class OnlineSpeller:
     @property
     def text(self) -> str:
         """What has been typed so far."""
-        return typed_text(decision.symbol for decision in self._decisions)
+        if self._spelling is not None:
+            return self._spelling.session.text
+        return "" if self._rules.typist is None else self._rules.typist.text
 
     def stop(self) -> None:
         """Make :meth:`run` return. A callback or another thread may call it."""

@@ -12,10 +12,12 @@ from ..paradigm.layout import Layout, typed_text
 from .evidence import ScoreModel, TrialEvidence, posterior, spread_over_neighbours
 from .model import FittedModel
 from .result import Decision
+from .typist import Typist
 from .watch import ChannelWatch
 
 Prior = Callable[[str], Any]
 IDLE_PRIOR = 0.3
+_PATIENCE = 10.0  # seconds for which a typist's trial waits for usable scores
 _TOO_NOISY = 2.5  # times the calibration's score variance; nothing is learned beyond it
 
 
@@ -27,8 +29,13 @@ class Rules:
     confidence: float | None = None
     allow_idle: bool = False
     prior: Prior | None = None
+    typist: Typist | None = None  # gives the prior, ends the trials and keeps the text
 
     def __post_init__(self) -> None:
+        if self.typist is not None and (self.confidence is not None or self.prior is not None):
+            raise ValueError(
+                "A typist has its own prior and confidence. Give those to it and its keyboard."
+            )
         if self.n_repetitions is not None:
             check_count("n_repetitions", self.n_repetitions)
         if self.confidence is not None and not 0 < self.confidence < 1:
@@ -66,6 +73,13 @@ class Session:
         """The last sample, from a flash, on which its score depends."""
         return self.model.reach(self.sfreq)[1]
 
+    @property
+    def text(self) -> str:
+        """What has been typed so far."""
+        if self.rules.typist is not None:
+            return self.rules.typist.text
+        return typed_text(decision.symbol for decision in self.decisions)
+
     def score(self, signal: Signal, onsets: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
         """Score flashes; NaN in bad data. ``neighbours`` are all onsets near."""
         scores = np.full(len(onsets), np.nan)
@@ -80,9 +94,11 @@ class Session:
 
     def _prior(self, layout: Layout) -> np.ndarray:
         n_symbols = len(layout.symbols)
+        if self.rules.typist is not None:
+            return self.rules.typist.begin(layout)
         if self.rules.prior is None:
             return np.full(n_symbols, 1 / n_symbols)
-        given = self.rules.prior(typed_text(decision.symbol for decision in self.decisions))
+        given = self.rules.prior(self.text)
         if isinstance(given, Mapping):
             given = [given.get(symbol, 0.0) for symbol in layout.symbols]
         chances = np.asarray(given, dtype=float)
@@ -124,18 +140,28 @@ class Session:
         noise: np.ndarray,
     ) -> int:
         count = len(onsets)
-        if self.rules.confidence is not None:
-            best = posterior(log_likelihoods, trial.prior, self._idle_prior)[:, :-1].max(axis=1)
-            so_far = np.r_[trial.scores, scores]
-            varied = (np.fmax.accumulate(so_far) > np.fmin.accumulate(so_far))[-count:]
-            sure = (best >= self.rules.confidence) & varied & np.isfinite(scores)
-            if sure.any():
-                count, trial.is_confident = int(sure.argmax()) + 1, True
+        if (ends := self._ends(trial, onsets, scores, log_likelihoods)).any():
+            count, trial.is_confident = int(ends.argmax()) + 1, True
         trial.onsets = np.r_[trial.onsets, onsets[:count]]
         trial.scores = np.r_[trial.scores, scores[:count]]
         trial.lit = np.r_[trial.lit, lit[:count]]
         trial.log_likelihoods, trial.noise = log_likelihoods[count - 1], noise[count - 1]
         return count
+
+    def _ends(
+        self, trial: OpenTrial, onsets: np.ndarray, scores: np.ndarray, log_likelihoods: np.ndarray
+    ) -> np.ndarray:
+        """Tell after each of these flashes whether the trial may stop."""
+        typist, confidence = self.rules.typist, self.rules.confidence
+        so_far = np.r_[trial.scores, scores]
+        varied = (np.fmax.accumulate(so_far) > np.fmin.accumulate(so_far))[-len(scores) :]
+        if typist is not None:
+            elapsed = (onsets - np.r_[trial.onsets, onsets][0]) / self.sfreq
+            return typist.offer.ends(log_likelihoods, elapsed) & (varied | (elapsed > _PATIENCE))
+        if confidence is None:
+            return np.zeros(len(scores), dtype=bool)
+        best = posterior(log_likelihoods, trial.prior, self._idle_prior)[:, :-1].max(axis=1)
+        return (best >= confidence) & varied & np.isfinite(scores)
 
     def posterior(self, trial: OpenTrial) -> np.ndarray:
         """Give the probabilities of the symbols, and last of idling."""
@@ -145,24 +171,18 @@ class Session:
         self, trial: OpenTrial, onsets_shown: np.ndarray, interrupted: bool = False
     ) -> Decision:
         """End a trial."""
-        chances, known = self.posterior(trial), trial.scores[np.isfinite(trial.scores)]
-        ranked = np.sort(np.r_[0.0, chances[:-1]])
-        n_flashes = len(onsets_shown)
+        chances, n_flashes = self.posterior(trial), len(onsets_shown)
         if trial.is_confident:
             decided_at = trial.onsets[-1] + self.reach
             n_flashes = int(np.searchsorted(onsets_shown, decided_at, side="right"))
-        if interrupted:
-            reason = "interrupted"
-        elif not trial.is_confident and 2 * len(known) <= len(trial.scores):
-            reason = "bad data"
-        elif chances[-1] > ranked[-1]:
-            reason = "idle"
-        elif np.ptp(known) == 0 or ranked[-2] >= ranked[-1] * (1 - 1e-12):
-            reason = "tie"
-        else:
-            reason = "confident" if trial.is_confident else "finished"
+        reason = "interrupted" if interrupted else _reason(trial, chances)
         is_symbol = reason in ("confident", "finished")
         symbol = trial.layout.symbols[chances[:-1].argmax()] if is_symbol else None
+        if (typist := self.rules.typist) is not None:
+            if reason in ("interrupted", "bad data"):
+                typist.skip()
+            else:
+                symbol, reason = typist.decide(trial.log_likelihoods)
         self.decisions.append(Decision(symbol, reason, chances[:-1], float(chances[-1]), n_flashes))
         return self.decisions[-1]
 
@@ -185,3 +205,15 @@ class Session:
             signal, onsets - origin, neighbours - origin, round(self.delay * self.sfreq)
         )
         self._decoder = self._decoder.learned(part, local, lit @ chances, weight)
+
+
+def _reason(trial: OpenTrial, chances: np.ndarray) -> str:
+    """Say what a trial has come to; ``chances`` end with that of idling."""
+    known, ranked = trial.scores[np.isfinite(trial.scores)], np.sort(np.r_[0.0, chances[:-1]])
+    if len(known) <= (1 if trial.is_confident else len(trial.scores) / 2):
+        return "bad data"
+    if chances[-1] > ranked[-1]:
+        return "idle"
+    if np.ptp(known) == 0 or ranked[-2] >= ranked[-1] * (1 - 1e-12):
+        return "tie"
+    return "confident" if trial.is_confident else "finished"
