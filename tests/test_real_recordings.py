@@ -37,6 +37,7 @@ def test_every_file_loads(data, pattern, sfreq, n_flashes, text):
     assert text in (None, "".join(cue or "" for raw in raws for cue in cues(raw)))
 
 
+@pytest.mark.filterwarnings("ignore:Channel C5 is noisy")  # it is, in the competition's session 12
 @pytest.mark.parametrize("method", ["auto", "xdawn-blda"])
 @pytest.mark.parametrize(
     ("train", "test", "parts", "text"),

@@ -1,6 +1,7 @@
 """The flags that several commands share, and what they stand for."""
 
 import argparse
+import re
 import sys
 from typing import TYPE_CHECKING
 
@@ -36,6 +37,43 @@ def layout_of(arguments: argparse.Namespace) -> "p300.Layout | None":
     return p300.Layout.from_rows(rows, arguments.first or "columns")
 
 
+def add_markers(parser: argparse.ArgumentParser) -> None:
+    """Declare what the markers mean."""
+    add = parser.add_argument
+    for flag, kind in (("--target", "target"), ("--nontarget", "other")):
+        add(
+            flag,
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="MARKER",
+            help=f"the markers of {kind} flashes: numbers, ranges such as 1-12, or text",
+        )
+    add("--marker-map", metavar="FILE", help="lines such as 107,flash/target/7; or JSON")
+
+
+def marker_map_of(arguments: argparse.Namespace) -> dict | None:
+    """Give the map that the flags and the file describe, if they do."""
+    from ..io.marker_map import map_of_pairs, read_marker_map
+
+    pairs = list(read_marker_map(arguments.marker_map).items()) if arguments.marker_map else []
+    for label in ("target", "nontarget"):
+        for given in getattr(arguments, label):
+            pairs += [(marker, f"flash/{label}") for marker in _markers(given)]
+    return map_of_pairs(pairs) or None
+
+
+def _markers(given: str) -> list[str]:
+    """Spell out numbers such as ``11,22`` or ``101-112``; other text is one marker."""
+    if not re.fullmatch(r"(\d{1,6}(-\d{1,6})?(,|$))+", given):
+        return [given]
+    spans = [part.split("-") for part in given.split(",") if part]
+    found = [str(n) for span in spans for n in range(int(span[0]), int(span[-1]) + 1)]
+    if not 0 < len(found) <= 1000:
+        raise ValueError(f"{given!r} is no range of 1 to 1000 markers. Write it as 101-112.")
+    return found
+
+
 def add_files(parser: argparse.ArgumentParser) -> None:
     """Declare the recordings, and how to read them."""
     add = parser.add_argument
@@ -44,18 +82,25 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     add("--sfreq", type=float, help="the sampling rate in Hz")
     add("--part", help="train or test in a g.tec file; the EEG stream in an XDF file")
     add("--bads", nargs="+", default=[], metavar="NAME", help="channels to leave out")
+    add_markers(parser)
     add_layout_and_channels(parser)
 
 
 def read_files(arguments: argparse.Namespace) -> "mne.io.BaseRaw":
     """Read the recordings, and say what had to be assumed."""
+    from ..paradigm.flashes import read_protocol, require_flashes
+
     options = {
         name: getattr(arguments, name) for name in ("text", "ch_names", "units", "sfreq", "part")
     }
-    raw = p300.read_raw(arguments.files, layout=layout_of(arguments), **options)
-    if (raw.info["description"] or "").startswith("Assumed"):
-        raw.info["description"] = with_flags(raw.info["description"], arguments)
-        print(raw.info["description"], file=sys.stderr)
+    raw = p300.read_raw(
+        arguments.files, layout=layout_of(arguments), marker_map=marker_map_of(arguments), **options
+    )
+    require_flashes(read_protocol(raw), raw)
+    own, assumed, notes = (raw.info["description"] or "").partition("Assumed ")
+    if assumed:
+        raw.info["description"] = own + (notes := with_flags(assumed + notes, arguments))
+        print(notes, file=sys.stderr)
     unknown = sorted(set(arguments.bads) - set(raw.ch_names))
     if unknown:
         raise ValueError(

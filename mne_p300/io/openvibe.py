@@ -1,5 +1,7 @@
-"""OpenViBE's stimulations, in its GDF files and its own ``.ov`` files."""
+"""OpenViBE's stimulations, in its GDF and CSV files and its own ``.ov`` files."""
 
+import io
+import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,13 +9,13 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._messages import warn
-from .recording import Overrides, Recording, describe_layout, infer_layout, labels_or_unknown
+from .limits import check_channels, check_markers, warn_cut_off
+from .recording import Overrides, Recording
+from .stimulations import add_stimulations
+from .table import Table, take_columns
 
-_TRIAL_START, _FLASH, _TARGET, _NONTARGET, _REST_START, _LABEL_0 = (
-    32773, 32779, 33285, 33286, 32777, 33024,
-)  # fmt: skip
-_N_LABELS = 255
+_SIGNAL_HEADER = re.compile(r"time:\s*(\d+(?:[.,]\d+)?)\s*hz", re.IGNORECASE)
+_GDF_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
 _DAMAGED = "It is truncated or damaged; copy it again."
 
 # Identifiers in the EBML tree of an .ov file.
@@ -34,46 +36,122 @@ _STIMULATIONS, _STIMULATION, _IDENTIFIER, _DATE = (
 _TICKS = 2.0**32  # in a second
 
 
+def is_openvibe_table(table: Table) -> bool:
+    """Tell whether a table has the header of OpenViBE's signals."""
+    return bool(table.header and _SIGNAL_HEADER.fullmatch(table.header[0]))
+
+
+def from_openvibe_table(table: Table, overrides: Overrides) -> Recording:
+    """Read a signal's CSV. A row's stimulations are joined by colons, and have their own dates."""
+    header = table.header or []
+    lower = [name.lower() for name in header]
+    sfreq = overrides.sfreq or float(re.sub(_SIGNAL_HEADER, r"\1", lower[0]).replace(",", "."))
+    times = table.columns[0].copy()
+    steps = np.diff(times) * sfreq
+    if not np.isfinite(times).all() or np.any(steps < -0.5):
+        raise ValueError(
+            "its times are missing or go back, as those of overlapping epochs do. Record the "
+            "continuous signal."
+        )
+
+    def entries(name: str) -> dict[int, list[str]]:
+        column = lower.index(name)
+        values = table.columns[column]
+        found = {
+            int(row): [repr(float(values[row]))] for row in np.flatnonzero(np.isfinite(values))
+        }
+        return found | {row: text.split(":") for row, text in table.texts[column].items()}
+
+    stimulations = []
+    if {"event id", "event date"} <= set(lower):
+        dates = entries("event date")
+        for row, codes in sorted(entries("event id").items()):
+            try:
+                for code, date in zip(codes, dates.get(row, ()), strict=True):
+                    # Counted from its row, a date holds also after a gap in the samples.
+                    seconds = row / sfreq + float(date.replace(",", ".")) - times[row]
+                    stimulations.append((seconds, int(float(code))))
+            except ValueError as error:
+                raise ValueError(
+                    f"the events {':'.join(codes)!r} of sample {row + 1} are not numbers with a "
+                    "date for each. Correct or delete them."
+                ) from error
+    others = ("", "epoch", "event id", "event date", "event duration")
+    channels = [index for index, name in enumerate(lower) if index and name not in others]
+    names = [header[index] for index in channels]
+    recording = Recording(take_columns(table.columns, channels), sfreq, 1e-6, names)
+    recording.assumed["units"] = "µV"
+    recording.boundaries = (np.flatnonzero(steps > max(3, 0.05 * sfreq)) + 1).tolist()
+    add_stimulations(recording, stimulations, overrides)
+    return recording
+
+
 def read_gdf(path: Path, overrides: Overrides) -> Recording:
     """Read the signal with MNE, and the flashes from its annotations."""
-    _check_gdf_lengths(path)
+    whole, missing = _whole_gdf(path)
     try:
-        with path.open("rb") as file:  # a file object, so that any file name will do
+        with path.open("rb") if whole is None else io.BytesIO(whole) as file:  # so any name will do
             raw = mne.io.read_raw_gdf(file, preload=True, verbose="error")
     except Exception as error:  # MNE's parser raises many kinds
         raise ValueError(f"MNE cannot read it as GDF ({error!r}). {_DAMAGED}") from error
     # OpenViBE writes µV, and MNE has turned them into volts.
-    recording = Recording(raw.get_data() * 1e6, raw.info["sfreq"], 1e-6, raw.ch_names)
+    is_stim = np.array(raw.get_channel_types()) == "stim"
+    data = raw.get_data() * np.where(is_stim, 1.0, 1e6)[:, None]
+    recording = Recording(data, raw.info["sfreq"], 1e-6, raw.ch_names)
     recording.assumed["units"] = "µV where the header names no unit"
     stimulations = [
         (onset, int(text))
         for onset, text in zip(raw.annotations.onset, raw.annotations.description, strict=True)
         if text.isdigit()
     ]
-    _add_flashes(recording, stimulations, overrides)
+    add_stimulations(recording, stimulations, overrides)
+    if missing:
+        warn_cut_off(path, raw.duration, missing)
     return recording
 
 
-def _check_gdf_lengths(path: Path) -> None:
+def _whole_gdf(path: Path) -> tuple[bytes | None, str]:
+    """Give a file that was cut off as a whole one, and say what it lacks."""
     size = path.stat().st_size
     with path.open("rb") as file:
         fixed = file.read(256).ljust(256, b"\xff")
+        is_first = fixed[4:5] == b"1"
         n_records = struct.unpack_from("<q", fixed, 236)[0]
-        n_channels = struct.unpack_from("<I" if fixed[4:5] == b"1" else "<H", fixed, 252)[0]
-        claimed = 256 * (n_channels + 1)
-        if claimed <= size:
+        n_channels = struct.unpack_from("<I" if is_first else "<H", fixed, 252)[0]
+        start = 256 * (n_channels + 1)
+        if not is_first:
+            start = max(start, 256 * struct.unpack_from("<H", fixed, 184)[0])
+        record = 0
+        if start <= size:
+            check_channels(n_channels)
             file.seek(256 + 216 * n_channels)
             counts, types = np.frombuffer(file.read(8 * n_channels), "<u4").reshape(2, -1).tolist()
-            widths = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
-            record = sum(n * widths.get(kind, 1) for n, kind in zip(counts, types, strict=True))
-            claimed += max(n_records, 1) * record
-        if claimed + 8 <= size:
-            file.seek(claimed)
-            table = file.read(8)
-            n_events = int.from_bytes(table[4:] if fixed[4:8] < b"1.94" else table[1:4], "little")
-            claimed += 8 + n_events * (12 if table[0] == 3 else 6)
-    if claimed > size:
-        raise ValueError(f"its header claims {claimed} bytes, but it holds {size}. {_DAMAGED}")
+            record = sum(n * _GDF_BYTES.get(kind, 1) for n, kind in zip(counts, types, strict=True))
+        if not record or start + record > size:
+            raise ValueError(f"its header claims more than its {size} bytes hold. {_DAMAGED}")
+        n_whole = (size - start) // record
+        is_short = not 0 < n_records <= n_whole
+        end = start + record * (n_whole if is_short else n_records)
+        file.seek(end)
+        table = b"" if is_short else file.read()
+        count = slice(4, 8) if fixed[4:8] < b"1.94" else slice(1, 4)
+        n_events = int.from_bytes(table[count], "little")
+        check_markers(n_events)
+        if not is_short and (
+            not table or len(table) >= 8 + n_events * (12 if table[0] == 3 else 6)
+        ):
+            return None, ""
+        file.seek(0)
+        whole = bytearray(file.read(end))
+    struct.pack_into("<q", whole, 236, (end - start) // record)
+    # The table holds all events' positions, then all their types, and then what we do not need.
+    n_kept = int(np.clip((len(table) - 8 - 4 * n_events) // 2, 0, n_events))
+    head = bytearray(b"\x01" + table[1:8].ljust(7, b"\0"))
+    head[count] = n_kept.to_bytes(count.stop - count.start, "little")
+    if n_kept:
+        whole += head + table[8:][: 4 * n_kept] + table[8 + 4 * n_events :][: 2 * n_kept]
+        return bytes(whole), f"{n_events - n_kept} of its {n_events} markers are lost"
+    return bytes(whole), "all its markers, which GDF keeps at the end, are lost"
 
 
 def _number(data: memoryview, position: int) -> tuple[int, int]:
@@ -95,6 +173,17 @@ def _elements(data: memoryview) -> Iterator[tuple[int, memoryview]]:
         position += size
 
 
+def _whole_elements(data: memoryview) -> memoryview:
+    """Leave out a last element that the file ends in."""
+    end = 0
+    while end < len(data):
+        size, position = _number(data, _number(data, end)[1])
+        if position + size > len(data):
+            break
+        end = position + size
+    return data[:end]
+
+
 def _find(data: memoryview, *path: int) -> list[memoryview]:
     """Give every element that a path of identifiers leads to."""
     found = [data]
@@ -114,7 +203,9 @@ def read_ov(path: Path, overrides: Overrides) -> Recording:
     """Read the first signal stream and all stimulation streams."""
     stream, names, sfreq, start = None, [], 0, None
     blocks, stimulations = [], []
-    for chunk in _find(memoryview(path.read_bytes()), _CHUNK):
+    content = memoryview(path.read_bytes())
+    whole = _whole_elements(content)
+    for chunk in _find(whole, _CHUNK):
         if stream is None and _find(chunk, _CONTENT, _HEADER, _SIGNAL):
             stream = _integer(chunk, _STREAM)
             sfreq = _integer(chunk, _CONTENT, _HEADER, _SIGNAL, _RATE)
@@ -130,49 +221,14 @@ def read_ov(path: Path, overrides: Overrides) -> Recording:
         for found in _find(chunk, _CONTENT, _BUFFER, _STIMULATIONS, _STIMULATION):
             stimulations.append((_integer(found, _DATE) / _TICKS, _integer(found, _IDENTIFIER)))
     if start is None:
+        if len(whole) < len(content):
+            raise ValueError(f"it ends before its first samples. {_DAMAGED}")
         raise ValueError("it has no signal stream. Record the EEG into it too.")
     recording = Recording(np.concatenate(blocks, axis=1), sfreq, 1e-6, assumed={"units": "µV"})
     if len(names) == n_channels and all(names):
         recording.ch_names = names
-    _add_flashes(recording, [(date - start, code) for date, code in stimulations], overrides)
+    add_stimulations(recording, [(date - start, code) for date, code in stimulations], overrides)
+    if len(whole) < len(content):
+        missing = f"its last {len(content) - len(whole)} bytes are an unfinished chunk"
+        warn_cut_off(path, recording.data.shape[1] / sfreq, missing)
     return recording
-
-
-def _add_flashes(
-    recording: Recording, stimulations: list[tuple[float, int]], overrides: Overrides
-) -> None:
-    """Give each flash the group and class announced nearest to it, before it or with it."""
-    if not stimulations:
-        return
-    times, kinds = np.array(sorted(stimulations, key=lambda found: found[0])).T
-    is_class = np.isin(kinds, (_TARGET, _NONTARGET))
-    onsets = times[kinds == _FLASH] if np.any(kinds == _FLASH) else times[is_class]
-    samples = np.rint(onsets * recording.sfreq).astype(int)
-    inside = (samples >= 0) & (samples < recording.data.shape[1])
-    onsets, samples = onsets[inside], samples[inside]
-    if len(samples) < 2:
-        return
-    interval = float(np.median(np.diff(onsets)))
-
-    def announced(is_wanted: np.ndarray) -> np.ndarray:
-        dates, values = np.r_[-np.inf, times[is_wanted]], np.r_[0, kinds[is_wanted]]
-        latest = np.searchsorted(dates, onsets + 0.1 * interval, side="right") - 1
-        return np.where(onsets - dates[latest] < 0.9 * interval, values[latest], 0).astype(int)
-
-    classes = announced(is_class)
-    groups = announced((kinds > _LABEL_0) & (kinds <= _LABEL_0 + _N_LABELS))
-    targets = np.where(classes > 0, classes == _TARGET, np.nan)
-    if not groups.any():
-        recording.samples, recording.targets = samples, targets
-        return
-    if not groups.all():
-        warn(f"{np.sum(groups == 0)} flashes name no row or column and are left out.")
-    keep = groups > 0
-    recording.samples, recording.codes = samples[keep], groups[keep] - _LABEL_0
-    starts = times[np.isin(kinds, (_TRIAL_START, _REST_START))]
-    trials = np.searchsorted(starts, onsets[keep] + 0.1 * interval)
-    recording.trials = trials if len(starts) else None
-    recording.targets = labels_or_unknown(targets[keep] == 1, trials) + 0 * targets[keep]
-    if overrides.layout is None:
-        recording.layout = infer_layout(recording.codes, recording.targets, trials, "rows")
-        recording.assumed["layout"] = describe_layout(recording.layout)

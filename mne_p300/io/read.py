@@ -1,8 +1,8 @@
 """Choosing a reader by a file's content."""
 
 import os
-import struct
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,25 +10,35 @@ import mne
 from mne.utils import logger
 
 from .._files import check_source
+from ..paradigm.annotate import relabel_flashes
+from ..paradigm.flashes import read_protocol
 from ..paradigm.layout import Layout
+from . import bids, fif, journal, marked, mne_formats
 from .bci2000 import read_bci2000
-from .journal import MAGIC, read_journal
+from .bcipy import SAMPLES_FILE
+from .bigp3bci import is_bigp3bci, read_bigp3bci
+from .edf import is_edf, open_edf
+from .encoding import decode
+from .limits import check_markers, check_size
+from .marker_map import check_marker_map, warn_of_absent
 from .matlab import read_matlab
 from .openvibe import read_gdf, read_ov
-from .recording import Overrides, Recording, relabel
-from .table import decode
+from .recording import Overrides, Recording
+from .runs import join_runs
 from .text import read_text
+from .triggers import type_triggers
 from .xdf import read_xdf
 
-_READERS: dict[tuple[bytes, ...], Callable[[Path, Overrides], Recording]] = {
+Reader = Callable[[Path, Overrides], Recording]
+_READERS: dict[tuple[bytes, ...], Reader] = {
     (b"BCI2000V", b"HeaderLen"): read_bci2000,
     (b"MATLAB",): read_matlab,
     (b"GDF ",): read_gdf,
     (b"\x1a\x45\xdf\xa3",): read_ov,
     (b"XDF:",): read_xdf,
-    (MAGIC,): read_journal,
+    (journal.MAGIC,): journal.read_journal,
 }
-_FIF, _GZIP = b"\x00\x00\x00\x64\x00\x00\x00\x1f", b"\x1f\x8b"
+_GZIP = b"\x1f\x8b"
 
 
 @mne.verbose
@@ -41,19 +51,19 @@ def read_raw(
     units: str | float | None = None,
     sfreq: float | None = None,
     part: str | None = None,
-    marker_map: Mapping | None = None,
+    marker_map: Mapping | str | os.PathLike | None = None,
     verbose: Any = None,
 ) -> mne.io.BaseRaw:
     """Read a speller recording with its flashes, trials and layout.
 
-    The content tells the format: BCI2000, BCI Competition II and III, g.tec, OpenViBE,
-    muse-lsl, XDF, FIF or a live session's recording. What a file does not state is assumed,
+    It opens whatever MNE does, BIDS data sets, and the formats of P300 software and of the
+    public speller data sets (see :doc:`/formats`). What a file does not state is assumed,
     logged, and kept in ``raw.info["description"]``; the arguments override it.
 
     Parameters
     ----------
     fname : path-like | list of path-like
-        A file, or several to concatenate as runs.
+        A file, a BciPy folder or an ``mne_bids.BIDSPath``; or several to concatenate as runs.
     layout : Layout | None
         What the flash codes mean.
     text : str | list | None
@@ -67,88 +77,119 @@ def read_raw(
     part : str | None
         ``"train"`` or ``"test"`` in a g.tec file (default: both); the name of the EEG stream
         in an XDF file.
-    marker_map : dict | None
-        For XDF and muse-lsl files, from the file's markers to names such as
-        ``"flash/target/7"``.
+    marker_map : dict | path-like | None
+        What the annotations or the triggers of a stim channel mean, as in
+        ``{12: "flash/target", 22: "flash/nontarget"}`` or ``{107: "flash/target/7"}``; or a
+        file that holds such a map. ``12`` also matches ``"Stimulus/S 12"``.
     verbose : bool | str | int | None
         MNE's log level for this call.
 
     Returns
     -------
     raw : mne.io.Raw
-        The preloaded recording, in volts.
+        The preloaded recording, in volts. Markers that are no flashes stay annotations.
     """
     fnames = [fname] if isinstance(fname, str | os.PathLike) else list(fname)
     if not fnames:
         raise ValueError("The list of files is empty. Check the folder and the pattern.")
+    if marker_map is not None:
+        marker_map = check_marker_map(marker_map) or None
     overrides = Overrides(layout, ch_names, units, sfreq, part, marker_map)
-    raws = []
-    for path in map(check_source, fnames):
+    paths, raws, meanings = [_locate(name) for name in fnames], [], set()
+    for path in paths:
         logger.info(f"Reading {path.name}")
         try:
-            raws.append(_read_one(path, overrides))
+            raw, found = _read_one(path, overrides)
         except ValueError as error:
             raise ValueError(f"Cannot read {path}: {error}") from error
-        first, last = raws[0], raws[-1]
-        if (set(last.ch_names), last.info["sfreq"]) != (set(first.ch_names), first.info["sfreq"]):
-            raise ValueError(
-                f"{path} has other channels or another sampling rate than {fnames[0]}. Read "
-                "the files one by one, and pick and resample before concatenating."
-            )
-        last.reorder_channels(first.ch_names)
-    raw = raws[0] if len(raws) == 1 else _concatenate(raws)
+        raws.append(raw)
+        meanings |= found
+    raw = join_runs(raws, [str(path) for path in paths])
+    if marker_map is not None:
+        warn_of_absent(marker_map, meanings)
     if text is not None:
-        relabel(raw, None, text)
+        relabel_flashes(raw, None, text)
+    marked.warn_of_targets_alone(raw)
     return raw
 
 
-def _concatenate(raws: list[mne.io.BaseRaw]) -> mne.io.BaseRaw:
-    bads = sorted({name for raw in raws for name in raw.info["bads"]})
-    for raw in raws:
-        raw.info["bads"] = bads
-    return mne.concatenate_raws(raws, verbose=False)
+def _locate(fname: Any) -> Path:
+    """Give the file that is to be opened, or the folder that MNE takes for one."""
+    path = bids.path_of(fname) if hasattr(fname, "entities") else Path(fname).expanduser()
+    if not path.is_dir():
+        return check_source(path)
+    if (path / SAMPLES_FILE).is_file():
+        return path / SAMPLES_FILE
+    if path.suffix.lower() not in (".mff", ".ds", ".mefd"):
+        raise FileNotFoundError(
+            f"There is no file {path}: it is a folder, and has no {SAMPLES_FILE} as BciPy's do. "
+            "Name the recordings in it."
+        )
+    return path
 
 
-def _read_one(path: Path, overrides: Overrides) -> mne.io.BaseRaw:
-    with path.open("rb") as file:
-        start = file.read(4096)
-    if start.startswith(_FIF) or (start.startswith(_GZIP) and path.name.endswith(".fif.gz")):
-        return _read_fif(path, overrides)
-    reader = next((found for marks, found in _READERS.items() if start.startswith(marks)), None)
-    if reader is None:
-        sample = decode(start)
-        if not sample or sum(c < " " and not c.isspace() for c in sample) > 0.01 * len(sample):
-            raise ValueError(
-                "it is empty or in no format that mne-p300 knows. If MNE reads it, open it "
-                "with mne.io.read_raw and call annotate_flashes."
-            )
-        reader = read_text
-    return reader(path, overrides).to_raw(overrides)
+def _read_one(path: Path, overrides: Overrides) -> tuple[mne.io.BaseRaw, set[str]]:
+    """Give a file's recording, and the meanings from the marker map that occur in it."""
+    check_size(path.stat().st_size)
+    start = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(4096)
+    meanings: set[str] = set()
+    if (reader := _own_reader(path, start)) is not None:
+        recording = reader(path, overrides)
+        raw = recording.to_raw(overrides)
+        type_triggers(raw)
+        meanings = {text for _, text in recording.markers or ()}
+    else:
+        raw, overrides = _open_with_mne(path, start, overrides)
+    if overrides.marker_map is not None and not meanings & set(overrides.marker_map.values()):
+        meanings = marked.follow_map(raw, overrides)
+    if overrides.marker_map is None and not len(read_protocol(raw)):
+        marked.follow_conventions(raw, overrides)
+    elif reader is None and not meanings:
+        marked.give_layout(raw, overrides.layout)
+    if not len(read_protocol(raw)):
+        logger.info("    No flashes are recognised. Pass marker_map, or call annotate_flashes.")
+    return raw, meanings
 
 
-def _read_fif(path: Path, overrides: Overrides) -> mne.io.BaseRaw:
-    if any(value is not None for value in (overrides.ch_names, overrides.units, overrides.sfreq)):
-        raise ValueError("FIF states its ch_names, units and sfreq. Change them with MNE.")
-    if path.suffix != ".gz":
-        _check_fif_lengths(path)
-    try:
-        raw = mne.io.read_raw_fif(path, preload=True, verbose="error")
-    except Exception as error:  # MNE's parser raises many kinds
-        raise ValueError(f"MNE finds no continuous recording in it ({error}).") from error
-    if overrides.layout is not None:
-        relabel(raw, overrides.layout, None)
-    return raw
+def _own_reader(path: Path, start: bytes) -> Reader | None:
+    if path.suffix.lower() in mne_formats.SUFFIXES:
+        return None
+    for marks, reader in _READERS.items():
+        if start.startswith(marks):
+            return reader
+    if is_edf(start):
+        return read_bigp3bci if is_bigp3bci(path) else None
+    if mne_formats.header_of(path) is not None:
+        return None
+    sample = decode(start).rstrip("\0")
+    n_controls = sum(character < " " and not character.isspace() for character in sample)
+    return read_text if sample and n_controls <= 0.01 * len(sample) else None
 
 
-def _check_fif_lengths(path: Path) -> None:
-    """Follow the chain of tags to its end mark; MNE would read a cut file up to the cut."""
-    size, position = path.stat().st_size, 0
-    with path.open("rb") as file:
-        while position + 16 <= size:
-            file.seek(position)
-            _, _, length, following = struct.unpack(">iiIi", file.read(16))
-            end = position + 16 + length
-            if end <= size and (following == -1 or 0 < following <= position):
-                return
-            position = max(end, following)
-    raise ValueError("it is truncated: its header claims more than it holds. Copy it again.")
+def _open_with_mne(
+    path: Path, start: bytes, overrides: Overrides
+) -> tuple[mne.io.BaseRaw, Overrides]:
+    path = mne_formats.header_of(path) or path
+    is_fif = (
+        start.startswith(fif.MAGIC) or start.startswith(_GZIP) and path.name.endswith(".fif.gz")
+    )
+    if is_fif:
+        if any(v is not None for v in (overrides.ch_names, overrides.units, overrides.sfreq)):
+            raise ValueError("FIF states its ch_names, units and sfreq. Change them with MNE.")
+        raw = fif.open_fif(path)
+    else:
+        raw = open_edf(path) if is_edf(start) else mne_formats.open_with_mne(path)
+    aliases = bids.add_side_files(raw, path) if bids.is_bids(path) else {}
+    check_markers(len(raw.annotations))
+    if is_fif:
+        type_triggers(raw)
+    else:
+        mne_formats.complete(raw, overrides)
+    if overrides.marker_map is not None:
+        overrides = replace(
+            overrides, marker_map=marked.with_aliases(overrides.marker_map, aliases)
+        )
+    return raw, overrides

@@ -7,11 +7,13 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from ..paradigm.annotate import set_flashes
-from ..paradigm.flashes import UNKNOWN, read_protocol
+from ..paradigm.annotate import reconcile, set_flashes, write_protocol
+from ..paradigm.flashes import UNKNOWN, Trial, read_protocol
 from ..paradigm.layout import STANDARD, Layout
 from ..paradigm.markers import set_markers
 from .channels import eeg_info, volts_per_unit
+from .limits import check_channels, check_markers
+from .marker_map import meaning_of, translate
 
 
 @dataclass(frozen=True)
@@ -44,15 +46,19 @@ class Recording:
     markers: list[tuple[int, str]] | None = None
     is_lenient: bool = False  # with markers that make no sense
     layout: Layout | None = None
+    layouts: Sequence[Layout] | None = None  # one for each trial, where they differ
     boundaries: Sequence[int] = ()
     bad_spans: Sequence[tuple[int, int]] = ()
     bads: Sequence[str] = ()
     assumed: dict[str, str] = field(default_factory=dict)  # by the argument that overrides it
+    notes: list[str] = field(default_factory=list)  # what was assumed and no argument changes
 
     def to_raw(self, overrides: Overrides) -> mne.io.RawArray:
-        """Build the Raw, and log what had to be assumed."""
+        """Build the Raw, which takes over the data, and log what had to be assumed."""
         if not self.data.size:
             raise ValueError("it holds no samples. Copy or export it again.")
+        check_channels(len(self.data))
+        check_markers(len(self.markers or ()) + (0 if self.samples is None else len(self.samples)))
         sfreq = self.sfreq if overrides.sfreq is None else overrides.sfreq
         if not 0 < sfreq < np.inf:
             raise ValueError(f"the sampling rate is {sfreq}. Pass sfreq.")
@@ -66,42 +72,77 @@ class Recording:
         info["bads"] = [name for name in self.bads if name in info["ch_names"]]
         volts = self.volts if overrides.units is None else volts_per_unit(overrides.units)
         scales = np.where(np.array(info.get_channel_types()) == "stim", 1.0, volts)
-        raw = mne.io.RawArray(
-            np.multiply(self.data, scales[:, None], order="C"), info, verbose=False
-        )
+        data = np.require(self.data, float, ("C_CONTIGUOUS", "WRITEABLE"))
+        data *= scales[:, None]
+        raw = mne.io.RawArray(data, info, verbose=False)
 
         for description in ("BAD boundary", "EDGE boundary") if len(self.boundaries) else ():
             raw.annotations.append(np.array(self.boundaries) / sfreq, 0.0, description)
         for start, stop in self.bad_spans:
             raw.annotations.append(start / sfreq, (stop - start) / sfreq, "BAD_lost")
-        self._annotate(raw, overrides.layout or self.layout)
-        notes = [
-            f"Assumed {what} (to change it, pass {argument})."
-            for argument, what in self.assumed.items()
-            if getattr(overrides, argument) is None
-        ]
-        for note in notes:
-            logger.info(f"    {note}")
-        raw.info["description"] = " ".join(notes) or None
+        self.annotate(raw, overrides)
         return raw
 
-    def _annotate(self, raw: mne.io.RawArray, layout: Layout | None) -> None:
+    def annotate(self, raw: mne.io.BaseRaw, overrides: Overrides) -> None:
+        """Write the flashes into a Raw, and what was assumed into its description."""
+        layout = overrides.layout or self.layout
+        if overrides.marker_map is not None:
+            self._follow(overrides.marker_map)
         if self.markers is not None:
             set_markers(raw, self.markers, layout or STANDARD, self.is_lenient)
-            if layout is None and any(t.layout is STANDARD for t in read_protocol(raw).trials):
+            if layout is None and any(t.layout == STANDARD for t in self._unstated_trials(raw)):
                 self.assumed["layout"] = describe_layout(STANDARD)
+        elif self.layouts is not None and overrides.layout is None:
+            self._annotate_menus(raw, self.layouts)
         elif self.samples is not None and len(self.samples):
             set_flashes(
                 raw,
-                self.samples,
+                self.samples + raw.first_samp,
                 self.codes,
                 targets=self.targets,
                 trials=self.trials,
                 layout=layout,
                 text=self.cues,
             )
-        else:
-            logger.info("    The file marks no flashes; add them with annotate_flashes.")
+        for argument, what in self.assumed.items():
+            if getattr(overrides, argument) is None:
+                add_note(raw, f"Assumed {what} (to change it, pass {argument}).")
+        for note in self.notes:
+            add_note(raw, note)
+
+    def _unstated_trials(self, raw: mne.io.BaseRaw) -> tuple[Trial, ...]:
+        starts = [text for _, text in self.markers or () if text.startswith("trial {")]
+        is_stated = bool(starts) and all('"layout"' in text for text in starts)
+        return () if is_stated else read_protocol(raw).trials
+
+    def _follow(self, marker_map: Mapping) -> None:
+        """Let the user's map say what the markers mean, or else the flash codes."""
+        if self.markers is None and self.samples is not None and self.codes is not None:
+            if all(meaning_of(code, marker_map) is None for code in set(self.codes.tolist())):
+                return
+            self.markers = list(zip(self.samples.tolist(), map(str, self.codes), strict=True))
+            if not any("/" in meaning.removeprefix("flash/") for meaning in marker_map.values()):
+                self.assumed.pop("layout", None)
+        if self.markers is not None:
+            self.markers = translate(self.markers, marker_map)
+
+    def _annotate_menus(self, raw: mne.io.BaseRaw, layouts: Sequence[Layout]) -> None:
+        assert self.samples is not None and self.codes is not None and self.trials is not None
+        targets = np.full(len(self.samples), np.nan) if self.targets is None else self.targets
+        labels, trials = np.where(np.isnan(targets), UNKNOWN, targets).astype(int), []
+        for number, (trial, layout) in enumerate(zip(np.unique(self.trials), layouts, strict=True)):
+            members = np.flatnonzero(self.trials == trial)
+            cue, labels[members] = reconcile(
+                layout, self.codes[members], labels[members], None, number
+            )
+            trials.append((members[0], members[-1], Trial(layout, cue)))
+        write_protocol(raw, self.samples, self.codes, labels, trials)
+
+
+def add_note(raw: mne.io.BaseRaw, note: str) -> None:
+    """Log an assumption, and keep it in the Raw's description."""
+    logger.info(f"    {note}")
+    raw.info["description"] = f"{raw.info['description'] or ''} {note}".strip()
 
 
 def describe_layout(layout: Layout) -> str:
@@ -148,25 +189,6 @@ def infer_layout(
         lowest, highest = max(pair[0] for pair in pairs), min(pair[1] for pair in pairs) - 1
         n_first = int(np.clip(n_first, lowest, highest)) if lowest <= highest else n_first
     return guess_layout(n_codes, first, n_first)
-
-
-def relabel(raw: mne.io.BaseRaw, layout: Layout | None, text: Sequence[str | None] | None) -> None:
-    """Give an annotated recording another layout, or the text that was spelled, in place."""
-    flashes = read_protocol(raw)
-    layout = layout or next((trial.layout for trial in flashes.trials), None)
-    if layout is None or not flashes.codes.any():
-        raise ValueError("A text or a layout needs flash codes, and this recording has none.")
-    if text is None and flashes.trials:
-        text = [trial.cue if trial.cue == "" else None for trial in flashes.trials]
-    set_flashes(
-        raw,
-        flashes.samples + raw.first_samp,
-        flashes.codes,
-        targets=np.where(flashes.labels == UNKNOWN, np.nan, flashes.labels),
-        trials=flashes.trial_index if flashes.trials else None,
-        layout=layout,
-        text=text,
-    )
 
 
 def rate_of(timestamps: np.ndarray) -> float:

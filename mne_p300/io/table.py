@@ -1,78 +1,114 @@
-"""Tables of numbers in text files, as programs write them and spreadsheets save them."""
+"""Tables of numbers in text files, as programs write them and spreadsheets save them.
 
-import codecs
+A file is passed over twice, a line at a time: once for its shape, and once to fill the one array
+that holds its numbers.
+"""
+
 import csv
 import re
 import unicodedata
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from mne.utils import logger
 
-_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
-_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+(?:{1}\d*)?"
-_NUMBER = re.compile(r"[-+]?([\d.,][\d.,'\s]*([eE][-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-Body = list[tuple[int, list[str]]]  # each row's line number and cells
+from .cells import NUMBER, Cells, decimal_mark
+from .encoding import WINDOWS_TEXT, encoding_of
+from .limits import MAX_CHANNELS, check_channels
+
+_CHUNK = 30_000  # characters converted at once
+_MOST_TITLES = 1000
+_UNCLOSED = "line {} has a quotation mark that is not closed. Correct it."
+Line = tuple[int, str]  # its number and its text
 
 
-def decode(content: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-16 or UTF-8, else as Windows text."""
-    encoding = next((name for mark, name in _ENCODINGS if content.startswith(mark)), None)
-    if encoding is None and content[:200].count(0) > len(content[:200]) / 3:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
+@dataclass
+class Table:
+    """A file's numbers, and the text around them."""
+
+    titles: list[list[str]]  # the cells of each line before the header, comments included
+    header: list[str] | None
+    columns: np.ndarray  # (n_columns, n_rows); an empty cell is NaN
+    texts: dict[int, dict[int, str]] = field(default_factory=dict)  # by column, then by row
+    is_cut: bool = False  # its last line is unfinished
+
+
+@dataclass
+class _Shape:
+    encoding: str
+    separator: str = ","
+    decimal: str = "."
+    titles: list[list[str]] = field(default_factory=list)
+    header: list[str] | None = None
+    first: int = 0  # line numbers of the samples
+    last: int = 0
+    n_rows: int = 0
+    width: int = 0
+    is_cut: bool = False
+
+
+def read_table(path: Path, may_hold_text: Callable[[str], bool]) -> Table:
+    """Read a table. Columns of text are left out, unless ``may_hold_text`` of their name."""
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(200))
     try:
-        return content.decode(encoding or "utf-8-sig")
+        shape = _measure(path, encoding)
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        shape = _measure(path, WINDOWS_TEXT)
+    header = shape.header and shape.header + [""] * (shape.width - len(shape.header))
+    with_text = {index for index, name in enumerate(header or ()) if may_hold_text(name)}
+    cells = Cells(shape.width, shape.n_rows, shape.decimal, with_text)
+    for chunk in _chunks(path, shape):
+        if not cells.add_plain([line for _, line in chunk], shape.separator):
+            cells.add([(number, _split(line, shape.separator, number)) for number, line in chunk])
+    remarks = cells.finish(header is not None)
+    table = Table(shape.titles, header, cells.columns, cells.texts, shape.is_cut)
+    if header is not None:
+        if remarks:
+            logger.info(f"    The columns of text {[header[i] for i in remarks]} are left out.")
+        _check_unnamed(table, len(shape.header or ()), remarks)
+        table.header = ["" if index in remarks else name for index, name in enumerate(header)]
+    return table
 
 
-def read_table(path: Path) -> tuple[list[str] | None, np.ndarray]:
-    """Give the header, if there is one, and the numbers; an empty cell is NaN."""
-    text = unicodedata.normalize("NFKC", decode(path.read_bytes()))
-    text = text.replace("\u2212", "-").rstrip("\x1a")
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.splitlines(), start=1)
-        if line.strip(' \t,;|"\xa0') and not line.lstrip().startswith("#")
-    ]
-    if len(lines) < 2:
-        raise ValueError("it holds no table of samples.")
-    middle = lines[len(lines) // 2][1]
-    separator = next((mark for mark in "\t;|," if mark in middle), " ")
-    cells = csv.reader(
-        (line.strip(" ") for _, line in lines), delimiter=separator, skipinitialspace=True
-    )
+def take_columns(columns: np.ndarray, wanted: list[int]) -> np.ndarray:
+    """Move some columns, in ascending order, to the front; ``columns`` is used up."""
+    for place, index in enumerate(wanted):
+        columns[place] = columns[index]
+    return columns[: len(wanted)]
+
+
+def _lines(path: Path, encoding: str) -> Iterator[Line]:
+    """Give each line that holds anything, with its end."""
+    errors = "strict" if encoding == "utf-8-sig" else "replace"
+    with path.open(encoding=encoding, errors=errors) as file:
+        for number, line in enumerate(file, start=1):
+            if not line.isascii():
+                line = unicodedata.normalize("NFKC", line).replace("\u2212", "-")
+                line = line.replace("\ufeff", "").rstrip("\ufffd")
+            line = line.rstrip("\x1a\0")  # a crash can leave zeros after the last line
+            if line.strip(' \t,;|"\n'):
+                yield number, line
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith("#") and not line.lstrip(' "').startswith("#N/A")
+
+
+def _split(line: str, separator: str, number: int) -> list[str]:
+    line = line.strip(" \n")
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    if line.count('"') % 2 and re.search(rf'(^|{re.escape(separator)}) *"[^"]*$', line):
+        raise ValueError(_UNCLOSED.format(number))
     try:
-        rows = [(number, row) for (number, _), row in zip(lines, cells, strict=True)]
-    except (csv.Error, ValueError) as error:
-        raise ValueError("a quotation mark is not closed. Export it again.") from error
-
-    numeric = [index for index, (_, row) in enumerate(rows) if _is_numeric(row)]
-    if not numeric:
-        raise ValueError("it holds no rows of numbers.")
-    titles = [_trim(row) for _, row in rows[: numeric[0]]]
-    body = rows[numeric[0] : numeric[-1] + 1]
-    width = max(len(_trim(row)) for _, row in body)
-    named = [row for row in titles if len(row) >= width]
-    header = next((row for row in named if any(c.lower().startswith("time") for c in row)), None)
-    header = header or (named[-1] if named else None)
-    body = [(number, row) for number, row in body if _is_numeric(row) or _trim(row) != header]
-    width = len(header) if header else width
-    for number, row in body[-1:]:
-        if len(row) < min(width, len(body[0][1])):
-            raise ValueError(
-                f"its last line ({number}) is shorter than the others, so it is truncated. "
-                "Copy it again, or delete that line."
-            )
-    if header:
-        header, body = _without_notes(header, body)
-    return header, _numbers(body, len(header) if header else width)
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(_UNCLOSED.format(number)) from error
 
 
 def _trim(row: list[str]) -> list[str]:
@@ -82,50 +118,142 @@ def _trim(row: list[str]) -> list[str]:
     return cells
 
 
+def _leading(line: str, separator: str, n_characters: int = 400) -> list[str]:
+    """Split a line's start, whatever its quotation marks."""
+    return next(
+        csv.reader([line[:n_characters].strip(" \n")], delimiter=separator, skipinitialspace=True)
+    )
+
+
 def _is_numeric(row: list[str]) -> bool:
     """Tell a row of samples, even with a spoiled cell, from a title or a header."""
     leading = [cell.strip() for cell in row[:8] if cell.strip()]
-    n_numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in leading)
+    n_numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in leading)
     return n_numbers >= max(2, len(leading) / 2) and not leading[0].lower().startswith("time")
 
 
-def _without_notes(header: list[str], body: Body) -> tuple[list[str], Body]:
-    """Leave out the columns that hold text but not one number, such as remarks."""
-
-    def is_notes(column: int) -> bool:
-        cells = (row[column].strip() for _, row in body if column < len(row))
-        filled = [cell for cell in cells if cell.lower() not in _MISSING]
-        return bool(filled) and not any(map(_NUMBER.fullmatch, filled))
-
-    notes = set(filter(is_notes, range(len(header))))
-    if notes:
-        logger.info(f"    The columns of text {[header[i] for i in sorted(notes)]} are left out.")
-        body = [(n, [cell for i, cell in enumerate(row) if i not in notes]) for n, row in body]
-    return [name for i, name in enumerate(header) if i not in notes], body
-
-
-def _numbers(body: Body, width: int) -> np.ndarray:
-    try:
-        return np.array([row[:width] for _, row in body], dtype=float).reshape(len(body), width)
-    except ValueError:
-        pass  # decimal commas, digit groups or empty cells: go cell by cell
-    sample = [cell.strip() for _, row in body[:200] for cell in row[:200]]
-    commas = sum(bool(re.search(r",\d*([eE][-+]?\d+)?$", cell)) for cell in sample)
-    points = sum(bool(re.search(r"\.\d*([eE][-+]?\d+)?$", cell)) for cell in sample)
-    decimal, grouping = (",", r"[.\s']") if commas > points else (".", r"[,\s']")
-    grouped = re.compile(_GROUPED.format(grouping, re.escape(decimal)))
-    values = np.full((len(body), width), np.nan)
-    for index, (number, row) in enumerate(body):
-        for column, cell in enumerate(row[:width]):
-            cell = cell.strip()
-            if cell.lower() in _MISSING:
+def _measure(path: Path, encoding: str) -> _Shape:
+    lines, start, n_characters = _lines(path, encoding), [], 0
+    for number, line in lines:
+        start.append((number, line))
+        n_characters += len(line)
+        if len(start) >= _MOST_TITLES or n_characters > 5 * _CHUNK and len(start) > 3:
+            break
+    shape = _read_start(start, _Shape(encoding))
+    separator, tail = shape.separator, deque[Line](maxlen=3)
+    body = (line for line in chain(start, lines) if line[0] >= shape.first)
+    footer: list[Line] = []
+    for number, line in body:
+        if _is_comment(line):
+            continue
+        is_plain = '"' not in line and separator != " "
+        # Only a line that looks unlike the one before needs a closer look.
+        is_usual = is_plain and line[0].isdigit() and line.count(separator) + 1 == shape.width
+        if not is_usual:
+            if not _is_numeric(_leading(line, separator)):
+                footer = [(number, line)]
                 continue
-            digits = re.sub(grouping, "", cell) if grouped.fullmatch(cell) else cell
-            try:
-                values[index, column] = float(digits.replace(decimal, "."))
-            except ValueError:
-                raise ValueError(
-                    f"line {number} has {cell!r} in column {column + 1}, which is no number "
-                    f"with the decimal mark {decimal!r}. Correct or delete it."
-                ) from None
-    return values
+            if line.endswith("\n") or line.count('"') % 2 == 0:
+                count = (
+                    line.count(separator) + 1 if is_plain else len(_split(line, separator, number))
+                )
+                shape.width = max(shape.width, count)
+        tail.append((number, line))
+        footer = []
+        if min(shape.width, number - shape.first) > MAX_CHANNELS + 8:
+            check_channels(shape.width)
+    shape.last = tail[-1][0]
+    if footer:
+        shape.is_cut = not footer[0][1].endswith("\n") and bool(
+            re.match(r'[-\d.,;"\s]+$', footer[0][1])
+        )
+    elif len(tail) > 1 and _is_unfinished([line for _, line in tail], separator):
+        shape.is_cut = True
+        if shape.width <= MAX_CHANNELS:  # or else a line is a channel, and most of it is of use
+            shape.last = tail[-2][0]
+    shape.n_rows = shape.last - shape.first + 1
+    return shape
+
+
+def _read_start(start: list[Line], shape: _Shape) -> _Shape:
+    """Find the separator, the first row of samples, the header and the decimal mark."""
+    lines = [(number, line) for number, line in start if not _is_comment(line)]
+    if len(lines) < 2:
+        raise ValueError("it holds no table of samples.")
+    usual = re.sub(r'"[^"]*"', "", lines[(len(lines) - 1) * 3 // 4][1][:2000])
+    shape.separator = separator = next((mark for mark in "\t;|," if mark in usual), " ")
+    rows = [(number, _leading(line, separator, 4000)) for number, line in lines]
+    first = next((index for index, (_, row) in enumerate(rows) if _is_numeric(row)), None)
+    if first is None:
+        raise ValueError("it holds no rows of numbers.")
+    shape.first = rows[first][0]
+    shape.decimal = decimal_mark(cell for _, row in rows[first:][:200] for cell in row[:200])
+
+    titles = [_trim(_leading(line, separator, 10**5)) for _, line in lines[:first]]
+    width = len(_trim(_leading(lines[first][1], separator, 10**5)))
+    # Some Muse files have no name for their marker column.
+    timed = (row for row in titles if len(row) >= max(2, width - 1))
+    shape.header = next(
+        (row for row in timed if any(cell.lower().startswith("time") for cell in row)),
+        next((row for row in titles[::-1] if len(row) >= width), None),
+    )
+    before = (line for number, line in start if number < shape.first)
+    shape.titles = [_trim(_leading(line, separator)) for line in before]
+    shape.width = len(shape.header or ())
+    if shape.width > MAX_CHANNELS + 8:
+        check_channels(shape.width)
+    return shape
+
+
+def _is_unfinished(tail: list[str], separator: str) -> bool:
+    """Tell whether the last line has fewer cells than those before it, or ends within a number."""
+    if tail[-1].count('"') % 2:
+        return True
+    *before, last = (_split(line, separator, 0) for line in tail)
+    if len(last) < min(len(_trim(row)) for row in before):
+        return True
+    if tail[-1].endswith("\n"):
+        return False
+    if len(last) < min(map(len, before)):
+        return True
+    ends = [row[-1].strip() for row in before]
+    if not all(map(NUMBER.fullmatch, ends)):
+        return False
+    decimals = [len(re.sub(r"^[^.,]*", "", cell)) for cell in [*ends, last[-1].strip()]]
+    is_broken = re.fullmatch(r"[-+]?|.*\d[eE][-+]?", last[-1].strip()) is not None
+    return (
+        is_broken or decimals[-1] < min(decimals[:-1]) == max(decimals[:-1]) and ends[0][-1] != "0"
+    )
+
+
+def _chunks(path: Path, shape: _Shape) -> Iterator[list[Line]]:
+    chunk: list[Line] = []
+    n_characters = 0
+    for number, line in _lines(path, shape.encoding):
+        if number > shape.last:
+            break
+        is_other = not line[0].isdigit() and (
+            _is_comment(line) or _trim(_leading(line, shape.separator, 10**5)) == shape.header
+        )
+        if number >= shape.first and not is_other:
+            chunk.append((number, line))
+            n_characters += len(line)
+        if n_characters > _CHUNK:
+            yield chunk
+            chunk, n_characters = [], 0
+    if chunk:
+        yield chunk
+
+
+def _check_unnamed(table: Table, n_named: int, remarks: list[int]) -> None:
+    """Refuse cells beyond the header, unless they are a last column that goes on to the end."""
+    for index in set(range(n_named, len(table.columns))) - set(remarks):
+        is_filled = np.isfinite(table.columns[index])
+        first = int(is_filled.argmax())
+        if is_filled.any() and (
+            index > n_named or not is_filled[first:].all() or is_filled.sum() < 2
+        ):
+            raise ValueError(
+                f"sample {first + 1} has more cells than the header has names, so its numbers may "
+                "stand in the wrong columns. Correct that row, or name the column."
+            )

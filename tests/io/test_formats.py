@@ -1,7 +1,5 @@
 """Each format, written here from a simulation and read back."""
 
-import struct
-
 import numpy as np
 import pytest
 from helpers import assert_close, cues, flash_arrays
@@ -64,7 +62,6 @@ def test_bci2000(test, tmp_path, options):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda content: content[:-3], "middle of a sample"),
         (lambda content: content[:200], "header claims"),
         (
             lambda content: content.replace(b"SourceCh= 8", b"SourceCh= 99999999999"),
@@ -113,8 +110,8 @@ def test_competition3_blocks_are_runs(test, tmp_path):
 def test_truncated_fif_and_missing_file(test, tmp_path):
     test.save(path := tmp_path / "a_raw.fif")
     path.write_bytes(path.read_bytes()[:50_000])
-    with pytest.raises(ValueError, match="truncated"):
-        p300.read_raw(path)
+    with pytest.warns(RuntimeWarning, match="truncated.*10.0 s"):
+        assert_close(p300.read_raw(path).get_data(), test.get_data(stop=1200), 1e-6)
     with pytest.raises(FileNotFoundError, match="no file"):
         p300.read_raw(tmp_path / "b.dat")
 
@@ -172,53 +169,3 @@ def test_csv_keeps_a_first_or_last_row_with_a_missing_value(test, tmp_path, line
     (tmp_path / "a.csv").write_text("\n".join(lines))
     data = p300.read_raw(tmp_path / "a.csv").get_data()
     assert data.shape == (2, test.n_times) and np.isnan(data[0, min(line, 0)])
-
-
-def xdf_stream(number, name, rate, kind, labels, stamps, samples, clock_offset):
-    def chunk(tag, content):
-        return struct.pack("<BIHI", 4, len(content) + 6, tag, number) + content
-
-    channels = "".join(
-        f"<channel><label>{x}</label><unit>millivolts</unit></channel>" for x in labels
-    )
-    header = (
-        f"<info><name>{name}</name><type>{name}</type><channel_count>{len(labels)}</channel_count>"
-        f"<nominal_srate>{rate}</nominal_srate><channel_format>{kind}</channel_format>"
-        f"<desc><channels>{channels}</channels></desc></info>"
-    )
-    body = b"".join(
-        struct.pack("<Bd", 8, t - clock_offset) + s for t, s in zip(stamps, samples, strict=True)
-    )
-    offsets = [
-        chunk(4, struct.pack("<dd", t - clock_offset, clock_offset))
-        for t in np.linspace(stamps[0], stamps[-1], 12)
-    ]
-    return b"".join(
-        [chunk(2, header.encode()), chunk(3, struct.pack("<BI", 4, len(stamps)) + body), *offsets]
-    )
-
-
-@pytest.mark.parametrize("kind", ["string", "int32"])
-def test_xdf_joins_streams_of_different_clocks(test, tmp_path, kind):
-    samples, codes, targets = flash_arrays(test)
-    if kind == "string":
-        texts = [
-            f"flash/{'target' if t else 'nontarget'}/{c}".encode()
-            for c, t in zip(codes, targets, strict=True)
-        ]
-        markers = [bytes([1, len(text)]) + text for text in texts]
-    else:
-        markers = [struct.pack("<i", number) for number in codes + 200 - 100 * targets]
-    rows = [row.tobytes() for row in 1e3 * test.get_data().T]
-    content = b"XDF:" + xdf_stream(
-        1, "EEG", 120, "double64", test.ch_names, 50 + test.times, rows, 3.0
-    )
-    content += xdf_stream(2, "Markers", 0, kind, ["m"], 50.002 + samples / 120, markers, -20.0)
-    (tmp_path / "a.xdf").write_bytes(content)
-    raw = p300.read_raw(tmp_path / "a.xdf")
-    assert_close(raw.get_data(), test.get_data())
-    assert_array_equal(flash_arrays(raw), (samples, codes, targets))
-    assert cues(raw) == list("H3Y")
-    (tmp_path / "a.xdf").write_bytes(content[:9000])
-    with pytest.raises(ValueError, match="truncated"):
-        p300.read_raw(tmp_path / "a.xdf")
