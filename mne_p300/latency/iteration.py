@@ -25,7 +25,6 @@ class FirstComponent:
     """The model fitted at some latencies, and its first xDAWN filter."""
 
     responses: dict[str, np.ndarray]
-    n_events: np.ndarray
     weights: np.ndarray
     ssnr: float
 
@@ -36,7 +35,7 @@ class FirstComponent:
         filters, ratios = xdawn_filters(equations.signal_power(responses[P300]), equations.xtx)
         wave = responses[P300] @ filters[0]
         weights = filters[0] * np.sqrt(equations.n_samples) * np.sign(wave[np.abs(wave).argmax()])
-        return cls(responses, equations.n_events, weights, float(ratios[0]))
+        return cls(responses, weights, float(ratios[0]))
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,7 @@ def _by_stretch(
     """Give each stretch's equations. Moving onsets leaves X'X as it was ``earlier``."""
     parts = []
     for number, (start, stop) in enumerate(stretches):
-        used = np.zeros_like(model.used)
-        used[start:stop] = model.used[start:stop]
-        part = replace(model, used=used).equations(with_power=earlier is None)
+        part = model.between(start, stop).equations(with_power=earlier is None)
         parts.append(part if earlier is None else replace(part, xtx=earlier[number].xtx))
     return parts
 

@@ -9,12 +9,22 @@ from sklearn.exceptions import ConvergenceWarning
 from .._checks import check_option
 from .._messages import warn
 from .._summary import Summarized
-from ..overlap.evoked import picked_info, to_evokeds
+from ..overlap.artefacts import Limits, Reject, leave_out_artefacts
+from ..overlap.evoked import EvokedMaker, picked_info
 from ..overlap.model import P300, OverlapModel, raw_model
+from ..overlap.regularised import RegularisedFit
+from ..overlap.samples import projected_info
 from ..paradigm.epochs import flash_table
 from ..paradigm.flashes import TARGET, Flashes
 from .alignment import Alignment
-from .iteration import FEWEST_IN_A_RUN, Iterations, iterate_plain, iterate_posterior, source_of
+from .iteration import (
+    FEWEST_IN_A_RUN,
+    Iterations,
+    iterate_plain,
+    iterate_posterior,
+    moved,
+    source_of,
+)
 from .timeability import Timeability
 
 if TYPE_CHECKING:
@@ -80,8 +90,9 @@ class Jitter(Summarized):
             alignment.spread_interval(timeability) if self.supported else whole_range
         )
         self.ssnr = np.array([step.ssnr for step in steps.fits])
-        info = picked_info(raw.info, model.ch_names)
-        self.evokeds = to_evokeds(fit.responses, model.first_lags(), fit.n_events, info)
+        info = picked_info(projected_info(raw.info), model.ch_names)
+        corrected = RegularisedFit(moved(model, steps.latencies[-1]))
+        self.evokeds = EvokedMaker(model, info).evokeds(corrected.responses)
         self.evoked = self.evokeds[P300]
         self.samples = model.patterns[P300].onsets + raw.first_samp
         self._flashes = flashes
@@ -223,6 +234,8 @@ def estimate_jitter(
     tmax: float = 0.8,
     picks: Any = None,
     max_iter: int = 20,
+    reject: Reject = "auto",
+    flat: Limits = None,
     reject_by_annotation: bool = True,
     verbose: Any = None,
 ) -> Jitter:
@@ -251,6 +264,10 @@ def estimate_jitter(
         Channels, as in MNE. Default: the good data channels.
     max_iter : int
         The most times to refit xDAWN.
+    reject : "auto" | dict | None
+        Artefacts to leave out, as in :func:`estimate_evoked`.
+    flat : dict | None
+        Flat stretches to leave out, likewise.
     reject_by_annotation : bool
         Whether to leave out the samples under ``BAD_`` annotations.
     verbose : bool | str | int | None
@@ -263,6 +280,7 @@ def estimate_jitter(
     """
     check_option("method", method, ("posterior", "paper"))
     model, flashes = raw_model(raw, events, event_id, tmin, tmax, picks, reject_by_annotation)
+    model = leave_out_artefacts(model, raw, reject, flat)
     _, runs, counts = np.unique(
         flashes.runs[flashes.labels == TARGET], return_inverse=True, return_counts=True
     )

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._messages import warn
+from ..overlap.artefacts import Limits, Reject, leave_out_artefacts
 from ..overlap.model import raw_model
 from ..paradigm.flashes import TARGET
 from .iteration import iterate_posterior
@@ -27,6 +28,8 @@ def estimate_offsets(
     tmin: float = 0.0,
     tmax: float = 0.8,
     picks: Any = None,
+    reject: Reject = "auto",
+    flat: Limits = None,
     reject_by_annotation: bool = True,
     verbose: Any = None,
 ) -> "pd.DataFrame":
@@ -51,6 +54,10 @@ def estimate_offsets(
         The response window in seconds.
     picks : str | list | slice | None
         Channels, as in MNE. Default: the good data channels.
+    reject : "auto" | dict | None
+        Artefacts to leave out, as in :func:`estimate_evoked`.
+    flat : dict | None
+        Flat stretches to leave out, likewise.
     reject_by_annotation : bool
         Whether to leave out the samples under ``BAD_`` annotations.
     verbose : bool | str | int | None
@@ -66,6 +73,7 @@ def estimate_offsets(
     import pandas as pd
 
     model, flashes = raw_model(raw, events, event_id, tmin, tmax, picks, reject_by_annotation)
+    model = leave_out_artefacts(model, raw, reject, flat)
     n_runs = len(flashes.run_bounds) - 1
     if sessions is not None and len(sessions) != n_runs:
         raise ValueError(

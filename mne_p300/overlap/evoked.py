@@ -1,11 +1,20 @@
 """Evoked responses by least squares."""
 
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import mne
 import numpy as np
 
-from .model import DEFAULT_REG, FLASH, P300, Window, raw_model
+from ..paradigm.flashes import Flashes
+from .artefacts import Limits, Reject, leave_out_artefacts
+from .conditions import conditions_of
+from .model import OverlapModel, Window, raw_model
+from .regularised import RegularisedFit
+from .samples import projected_info
+
+Baseline = tuple[float | None, float | None] | None
 
 
 @mne.verbose
@@ -16,32 +25,49 @@ def estimate_evoked(
     *,
     tmin: Window = 0.0,
     tmax: Window = 0.8,
+    baseline: Baseline = None,
     picks: Any = None,
-    reg: float = DEFAULT_REG,
+    reg: float | str = "auto",
+    reject: Reject = "auto",
+    flat: Limits = None,
     reject_by_annotation: bool = True,
     verbose: Any = None,
 ) -> dict[str, mne.Evoked]:
     """Estimate overlapping responses by least squares.
 
+    :func:`bootstrap_evoked` gives the same responses with their standard errors.
+
     Parameters
     ----------
     raw : mne.io.Raw
-        The recording, filtered as you wish. It need not be preloaded.
+        The recording, filtered or not. It need not be preloaded. Its projectors are applied
+        to the responses, as :class:`mne.Epochs` does.
     events : ndarray, shape (n_events, 3) | None
         MNE events, in place of the flash annotations.
     event_id : dict | None
         Names of the events; a name may have a list of ids. Names tagged ``target`` and
-        ``nontarget`` form the two-pattern model. Any other name has a response of its own.
+        ``nontarget`` form the two-pattern model. Those with further tags, as ``target/easy``,
+        and any other name have a response of their own.
     tmin, tmax : float | dict
         The response window in seconds. A dict gives one for each pattern: ``"p300"``,
         ``"nontarget"`` or your own names.
+    baseline : tuple | None
+        The interval whose mean is subtracted, as in :class:`mne.Epochs`: for example
+        ``tmin=-0.2, baseline=(None, 0)``.
     picks : str | list | slice | None
         Channels, as in MNE. Default: the good data channels.
-    reg : float
-        Ridge on every response but the P300, relative to its number of events. Evenly spaced
-        flashes barely determine their own response; raise this if it ripples. 0 gives plain
-        least squares, as :func:`mne.stats.linear_regression_raw`: no ridge, and no constant
-        for each run either.
+    reg : "auto" | float
+        ``"auto"`` whitens the noise, drift included, and learns each response's
+        regularisation from the data. A number is a ridge on every response but the P300,
+        relative to its number of events, and needs high-pass filtered data. 0 gives plain
+        least squares, as :func:`mne.stats.linear_regression_raw`: no ridge, no constant for
+        each run, and no search for artefacts.
+    reject : "auto" | dict | None
+        ``"auto"`` leaves out stretches in which a channel is five times its usual size. A
+        dict, as ``{"eeg": 150e-6}``, leaves out each second whose peak-to-peak size exceeds
+        it. How much was left out is logged. None keeps everything.
+    flat : dict | None
+        Leaves out each second whose peak-to-peak size falls below it.
     reject_by_annotation : bool
         Whether to leave out the samples under ``BAD_`` annotations.
     verbose : bool | str | int | None
@@ -50,13 +76,47 @@ def estimate_evoked(
     Returns
     -------
     evokeds : dict of mne.Evoked
-        ``"target"`` (A1 + A2), ``"nontarget"`` (A2) and ``"p300"`` (A1), and one for each
-        other event type.
+        ``"target"`` (A1 + A2), ``"nontarget"`` (A2) and ``"p300"`` (A1, their difference),
+        and one for each other event type. ``nave`` counts the events whose window has its
+        middle in the used samples.
     """
-    model, _ = raw_model(raw, events, event_id, tmin, tmax, picks, reject_by_annotation, None)
+    selection = tmin, tmax, picks, reject_by_annotation
+    model, _ = clean_model(raw, events, event_id, *selection, reg, reject, flat)
+    maker = EvokedMaker(model, picked_info(projected_info(raw.info), model.ch_names), baseline)
+    if isinstance(reg, str):
+        return maker.evokeds(RegularisedFit(model).responses)
     equations = model.equations(remove_offset=reg != 0, with_power=False)
-    info = picked_info(raw.info, model.ch_names)
-    return to_evokeds(model.solve(equations, reg), model.first_lags(), equations.n_events, info)
+    return maker.evokeds(model.solve(equations, reg))
+
+
+def check_reg(reg: Any) -> None:
+    """Refuse anything but "auto" or a ridge."""
+    if not (reg == "auto" if isinstance(reg, str) else isinstance(reg, Real) and reg >= 0):
+        raise ValueError(f"reg must be 0 or more, or 'auto'; got {reg!r}.")
+
+
+def reject_for(reg: float | str, reject: Reject) -> Reject:
+    """Give what to reject: plain least squares leaves out only what it is told to."""
+    check_reg(reg)
+    return None if reg == 0 and reject == "auto" else reject
+
+
+def clean_model(
+    raw: mne.io.BaseRaw,
+    events: Any,
+    event_id: Any,
+    tmin: Window,
+    tmax: Window,
+    picks: Any,
+    reject_by_annotation: bool,
+    reg: float | str,
+    reject: Reject,
+    flat: Limits,
+) -> tuple[OverlapModel, Flashes]:
+    """Set up the model of any events, without the artefacts."""
+    reject = reject_for(reg, reject)
+    model, flashes = raw_model(raw, events, event_id, tmin, tmax, picks, reject_by_annotation, None)
+    return leave_out_artefacts(model, raw, reject, flat), flashes
 
 
 def picked_info(info: mne.Info, ch_names: list[str]) -> mne.Info:
@@ -66,26 +126,39 @@ def picked_info(info: mne.Info, ch_names: list[str]) -> mne.Info:
     return mne.pick_info(info, [info["ch_names"].index(name) for name in ch_names], verbose=False)
 
 
-def to_evokeds(
-    responses: dict[str, np.ndarray],
-    first_lags: dict[str, int],
-    n_events: np.ndarray,
-    info: mne.Info,
-) -> dict[str, mne.Evoked]:
-    """Wrap responses, and add the whole response to a target."""
-    counts = dict(zip(responses, n_events.tolist(), strict=True))
-    waves = {name: (first_lags[name], wave) for name, wave in responses.items()}
-    if P300 in waves and FLASH in waves:
-        first = min(waves[P300][0], waves[FLASH][0])
-        stop = max(start + len(wave) for start, wave in (waves[P300], waves[FLASH]))
-        total = np.zeros((stop - first, info["nchan"]))
-        for start, wave in (waves[P300], waves[FLASH]):
-            total[start - first : start - first + len(wave)] += wave
-        waves = {"target": (first, total), FLASH: waves[FLASH], **waves}
-        counts |= {"target": counts[P300], FLASH: counts[FLASH] - counts[P300]}
-    return {
-        name: mne.EvokedArray(
-            wave.T.copy(), info, start / info["sfreq"], name, max(1, counts[name])
+class EvokedMaker:
+    """Turns the patterns' responses into the Evoked that users ask for."""
+
+    def __init__(self, model: OverlapModel, info: mne.Info, baseline: Baseline = None) -> None:
+        self._patterns, self._info, self._baseline = model.patterns, info, baseline
+        self._conditions = conditions_of(model.patterns, model.named, model.usable)
+        self._counts = {name: len(model.usable(c.onsets)) for name, c in self._conditions.items()}
+        _check_baseline(baseline, max(p.first for p in model.patterns.values()) / model.sfreq)
+
+    def evokeds(self, responses: Mapping[str, np.ndarray]) -> dict[str, mne.Evoked]:
+        """Give every condition's response."""
+        return {
+            name: mne.EvokedArray(
+                condition.combine(self._patterns, responses),
+                self._info,
+                condition.window(self._patterns)[0] / self._info["sfreq"],
+                name,
+                max(1, self._counts[name]),
+                baseline=self._baseline,
+                verbose=False,
+            )
+            for name, condition in self._conditions.items()
+        }
+
+
+def _check_baseline(baseline: Any, tmin: float) -> None:
+    if baseline is None:
+        return
+    if not isinstance(baseline, tuple | list) or len(baseline) != 2:
+        raise ValueError(f"baseline must be None or (start, stop) in seconds; got {baseline!r}.")
+    start, stop = baseline
+    if tmin >= 0 and (start < 0 if start is not None else stop is not None and stop <= 0):
+        raise ValueError(
+            f"baseline {tuple(baseline)} needs a window that begins before the flash. Pass "
+            f"tmin={start or -0.2} too."
         )
-        for name, (start, wave) in waves.items()
-    }

@@ -1,7 +1,7 @@
 """The overlap model of a Raw: its patterns, and the samples that it is fitted on."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
@@ -17,10 +17,11 @@ from ..paradigm.flashes import (
     read_flashes,
     read_protocol,
 )
+from .conditions import FLASH, P300, is_p300, split_patterns
 from .normal_equations import NormalEquations, Pattern, accumulate
+from .samples import Reader, make_reader
 
 DEFAULT_REG = 1e-4
-P300, FLASH = "p300", "nontarget"  # the names of A1 and A2
 Window = float | Mapping[str, float]
 
 
@@ -28,12 +29,14 @@ Window = float | Mapping[str, float]
 class OverlapModel:
     """Data, patterns and used samples. In the speller's model the first pattern is A1."""
 
-    read: Callable[[int, int], np.ndarray]
+    read: Reader
     ch_names: list[str]
     sfreq: float
     patterns: dict[str, Pattern]
     used: np.ndarray
     run_bounds: np.ndarray
+    named: Mapping[str, np.ndarray] = field(default_factory=dict)  # the events, if given
+    left_out: float = 0.0  # seconds of artefacts
 
     def equations(self, remove_offset: bool = True, with_power: bool = True) -> NormalEquations:
         """Accumulate the normal equations."""
@@ -47,10 +50,22 @@ class OverlapModel:
             remove_offset,
             with_power,
         )
-        broken = np.flatnonzero(~np.isfinite(np.diag(equations.xtx)))
+        self.require_finite(np.diag(equations.xtx))
+        return equations
+
+    def require_finite(self, sums: np.ndarray) -> None:
+        """Refuse a channel whose sum over the used samples is not finite."""
+        broken = np.flatnonzero(~np.isfinite(sums))
         if len(broken):
             raise nan_error(self.ch_names[broken[0]], self._first_nan(broken[0]) / self.sfreq)
-        return equations
+
+    def require_events(self, counts: Iterable[int]) -> None:
+        """Refuse a pattern with no event in the used samples."""
+        for (name, pattern), count in zip(self.patterns.items(), counts, strict=True):
+            if not count:
+                names = [n for n, own in self.named.items() if np.isin(pattern.onsets, own).all()]
+                what = "target flashes" if name == P300 else f"{[*names, name][0]!r} events"
+                raise ValueError(f"No {what} lie in usable data. Check the BAD_ annotations.")
 
     def _first_nan(self, channel: int) -> int:
         for start in range(0, len(self.used), 10_000):
@@ -64,21 +79,26 @@ class OverlapModel:
         """Give each pattern's response, shape (length, n_channels). A1 is never regularised."""
         if not reg >= 0:
             raise ValueError(f"reg must be 0 or more; got {reg}.")
-        for name, count in zip(self.patterns, equations.n_events, strict=True):
-            if not count:
-                what = "target flashes" if name == P300 else f"{name!r} events"
-                raise ValueError(f"No {what} lie in usable data. Check the BAD_ annotations.")
-        ridges = [0.0 if name == P300 else reg for name in self.patterns]
+        self.require_events(equations.n_events)
+        ridges = [0.0 if is_p300(name) else reg for name in self.patterns]
         return dict(zip(self.patterns, equations.solve(ridges), strict=True))
+
+    def usable(self, onsets: np.ndarray) -> np.ndarray:
+        """Give the events whose window has its middle in the used samples."""
+        pattern = next(iter(self.patterns.values()))
+        middles = onsets + pattern.first + pattern.length // 2
+        return onsets[self.used[np.clip(middles, 0, len(self.used) - 1)]]
+
+    def between(self, start: int, stop: int) -> "OverlapModel":
+        """Give the model on the used samples from ``start`` up to ``stop``."""
+        used = np.zeros_like(self.used)
+        used[start:stop] = self.used[start:stop]
+        return replace(self, used=used)
 
     def with_onsets(self, name: str, onsets: np.ndarray) -> "OverlapModel":
         """Give the model with one pattern moved."""
         moved = replace(self.patterns[name], onsets=np.sort(onsets))
         return replace(self, patterns={**self.patterns, name: moved})
-
-    def first_lags(self) -> dict[str, int]:
-        """Give the lag at which each pattern begins."""
-        return {name: pattern.first for name, pattern in self.patterns.items()}
 
     def times(self, name: str) -> np.ndarray:
         """Give a pattern's lags in seconds."""
@@ -165,7 +185,10 @@ def raw_model(
     reject_by_annotation: bool,
     n_patterns: int | None = 2,
 ) -> tuple[OverlapModel, Flashes]:
-    """Set up the model on a Raw. With ``n_patterns=None``, events need not include targets."""
+    """Set up the model on a Raw.
+
+    With ``n_patterns=None``, events need not include targets, and kinds of them are told apart.
+    """
     check_raw(raw)
     named = {} if events is None else event_samples(raw, events, event_id)
     labels = {name: label_of_event(name) for name in named}
@@ -180,18 +203,28 @@ def raw_model(
         )
         onsets = {name: found for name, found in named.items() if len(found)}
     else:
-        flashes = read_flashes(raw, events, event_id, reject_by_annotation)
+        # Events outside the data have been warned of.
+        with mne.use_log_level("error" if named else None):
+            flashes = read_flashes(raw, events, event_id, reject_by_annotation)
+        if named:  # an event may go by two names, as "target" and "target/easy"
+            flashes = flashes[np.unique(2 * flashes.samples + flashes.labels, return_index=True)[1]]
         onsets = speller_onsets(flashes, n_patterns or 2)
         onsets |= {n: found for n, found in named.items() if labels[n] is None and len(found)}
     patterns = make_patterns(onsets, tmin, tmax, raw.info["sfreq"])
+    used = samples_to_use(flashes, patterns)
+    if n_patterns is None and is_speller:
+        patterns = {
+            name: replace(patterns.get(name) or patterns[name.partition("/")[0]], onsets=own)
+            for name, own in split_patterns(onsets, named).items()
+        }
     channels = pick_channels(raw.info, picks)
-    selection = None if np.array_equal(channels, np.arange(len(raw.ch_names))) else channels
     model = OverlapModel(
-        lambda start, stop: raw.get_data(selection, start, stop),
+        make_reader(raw, channels),
         [raw.ch_names[index] for index in channels],
         raw.info["sfreq"],
         patterns,
-        samples_to_use(flashes, patterns),
+        used,
         flashes.run_bounds,
+        named,
     )
     return model, flashes

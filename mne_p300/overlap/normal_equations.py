@@ -9,6 +9,10 @@ from scipy import linalg
 from .slice_sums import SliceSum
 
 _CHUNK_VALUES = 2**17  # a chunk of about 1 MB stays in the processor's cache
+INDISTINGUISHABLE = (
+    "The responses cannot be told apart: their events always coincide, or too few lie in usable "
+    "data. Use more data, a shorter window or a larger reg."
+)
 
 
 @dataclass(frozen=True)
@@ -72,10 +76,7 @@ class NormalEquations:
         except np.linalg.LinAlgError:
             solution = np.full((1, 1), np.inf)
         if not np.abs(solution[:, -1]).max() < 1e10:
-            raise ValueError(
-                "The responses cannot be told apart: their events always coincide, or too few "
-                "lie in usable data. Use more data, a shorter window or a larger reg."
-            )
+            raise ValueError(INDISTINGUISHABLE)
         responses = solution[:, :-1]
         return np.split(responses, np.cumsum(self.lengths)[:-1])
 

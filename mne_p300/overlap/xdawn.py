@@ -10,9 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_count, check_option, match_channels
 from .._summary import Summarized
 from ..paradigm.flashes import read_flashes
-from .evoked import picked_info, to_evokeds
+from .artefacts import Limits, Reject, check_limits, leave_out_artefacts
+from .evoked import EvokedMaker, picked_info, reject_for
 from .model import DEFAULT_REG, P300, raw_model, speller_onsets
 from .normal_equations import Pattern, add_responses
+from .regularised import RegularisedFit
+from .samples import has_pending_projectors, projected_info
 from .spatial import ssnr_of, xdawn_filters
 from .stitch import epochs_model
 
@@ -32,8 +35,9 @@ class Xdawn(Summarized, BaseEstimator):
         The response window in seconds; for Epochs, as far as they reach.
     picks : str | list | slice | None
         Channels, as in MNE. Default: the good data channels.
-    reg : float
-        As in :func:`estimate_evoked`.
+    reg : "auto" | float
+        As in :func:`estimate_evoked`. ``"auto"`` regularises only ``evokeds_``; the filters
+        then come from a nearly unregularised fit, as in the papers.
 
     Attributes
     ----------
@@ -50,7 +54,7 @@ class Xdawn(Summarized, BaseEstimator):
     sensor_ssnr_ : ndarray, shape (n_channels,)
         Each sensor's SSNR.
     evokeds_ : dict of mne.Evoked
-        The least-squares responses on the sensors.
+        The responses on the sensors, as :func:`estimate_evoked` gives them.
     info_ : mne.Info
         The channels that were used.
     """
@@ -63,7 +67,7 @@ class Xdawn(Summarized, BaseEstimator):
         tmin: float = 0.0,
         tmax: float = 0.8,
         picks: Any = None,
-        reg: float = DEFAULT_REG,
+        reg: float | str = "auto",
     ) -> None:
         self.n_components = n_components
         self.n_patterns = n_patterns
@@ -79,6 +83,8 @@ class Xdawn(Summarized, BaseEstimator):
         events: Any = None,
         event_id: Any = None,
         *,
+        reject: Reject = "auto",
+        flat: Limits = None,
         reject_by_annotation: bool = True,
         verbose: Any = None,
     ) -> "Xdawn":
@@ -92,6 +98,10 @@ class Xdawn(Summarized, BaseEstimator):
             For a Raw, MNE events in place of the flash annotations.
         event_id : dict | None
             Names of the events, tagged ``target`` and ``nontarget``.
+        reject : "auto" | dict | None
+            Artefacts to leave out, as in :func:`estimate_evoked`. A dict drops whole Epochs.
+        flat : dict | None
+            Flat stretches to leave out, likewise.
         reject_by_annotation : bool
             Whether to leave out the samples of a Raw under ``BAD_`` annotations.
         verbose : bool | str | int | None
@@ -104,17 +114,24 @@ class Xdawn(Summarized, BaseEstimator):
         """
         check_count("n_components", self.n_components)
         check_option("n_patterns", self.n_patterns, (1, 2))
-        settings = (self.tmin, self.tmax, self.picks)
+        settings, reject = (self.tmin, self.tmax, self.picks), reject_for(self.reg, reject)
         if isinstance(inst, mne.BaseEpochs):
             if events is not None or event_id is not None:
                 raise ValueError("Epochs bring their own events. Pass events only with a Raw.")
-            model = epochs_model(inst, *settings, self.n_patterns)
+            check_limits(reject, flat, inst.info)
+            if isinstance(reject, dict) or flat:
+                limits = reject if isinstance(reject, dict) else "existing"
+                inst = inst.copy().load_data().drop_bad(limits, flat or "existing")
+                reject, flat = None if isinstance(reject, dict) else reject, None
+            model, info = epochs_model(inst, *settings, self.n_patterns), inst.info
         else:
             model, _ = raw_model(
                 inst, events, event_id, *settings, reject_by_annotation, self.n_patterns
             )
+            info = projected_info(inst.info)
+        model = leave_out_artefacts(model, inst, reject, flat)
         equations = model.equations(remove_offset=self.reg != 0)
-        responses = model.solve(equations, self.reg)
+        responses = model.solve(equations, DEFAULT_REG if isinstance(self.reg, str) else self.reg)
         signal = equations.signal_power(responses[P300]) / equations.n_samples
         total = equations.xtx / equations.n_samples
         filters, self._all_ssnr = xdawn_filters(signal, total)
@@ -126,14 +143,23 @@ class Xdawn(Summarized, BaseEstimator):
         self.ssnr_ = self._all_ssnr[: self.n_components]
         self.sensor_ssnr_ = ssnr_of(np.eye(len(total)), signal, total)
         self.times_ = model.times(P300)
-        self.info_ = picked_info(inst.info, model.ch_names).copy()
+        self.info_ = picked_info(info, model.ch_names).copy()
         self._powers = signal, total
-        self._fitted = responses, model.first_lags(), equations.n_events
+        self._responses, self._maker = responses, EvokedMaker(model, self.info_)
+        self._regularised = RegularisedFit(model) if self.reg == "auto" else None
         return self
 
     @property
     def evokeds_(self) -> dict[str, mne.Evoked]:  # noqa: D102
-        return to_evokeds(*self._fitted, self.info_)
+        fit = self._regularised
+        return self._maker.evokeds(self._responses if fit is None else fit.responses)
+
+    def _projected(self, inst: Any) -> Any:
+        """Give the data with their projectors applied, if those of the fit were."""
+        was_projected = any(projector["active"] for projector in self.info_["projs"])
+        if not (was_projected and has_pending_projectors(inst.info)):
+            return inst
+        return _loaded_copy(inst).apply_proj(verbose=False)
 
     def _channels(self, inst: Any) -> np.ndarray:
         check_is_fitted(self, "filters_")
@@ -156,7 +182,7 @@ class Xdawn(Summarized, BaseEstimator):
         """
         channels = self._channels(inst)
         names = [f"XDAWN{index:03d}" for index in range(len(self.filters_))]
-        return components_like(inst, self.filters_, channels, names)
+        return components_like(self._projected(inst), self.filters_, channels, names)
 
     def apply(self, inst: Any, include: Any = None) -> Any:
         """Denoise: keep what the components explain of the sensors.
@@ -178,7 +204,7 @@ class Xdawn(Summarized, BaseEstimator):
         if not np.isin(keep, np.arange(len(self.filters_))).all():
             raise ValueError(f"include must lie in 0 to {len(self.filters_) - 1}; got {include}.")
         projector = self.patterns_[keep].T @ self.filters_[keep]
-        denoised = inst.copy() if isinstance(inst, mne.Evoked) else inst.copy().load_data()
+        denoised = _loaded_copy(self._projected(inst))
         return denoised.apply_function(lambda data: projector @ data, channels, channel_wise=False)
 
     def plot(self, *, axes: Any = None, show: bool = True) -> Any:
@@ -221,7 +247,7 @@ class Xdawn(Summarized, BaseEstimator):
         from ..viz.overlap import plot_ssnr
 
         check_is_fitted(self, "filters_")
-        principal = np.linalg.svd(self._fitted[0][P300], full_matrices=False)[2]
+        principal = np.linalg.svd(self._responses[P300], full_matrices=False)[2]
         curves = {
             "xDAWN": self._all_ssnr,
             "PCA of the response": ssnr_of(principal, *self._powers),
@@ -263,7 +289,8 @@ class Xdawn(Summarized, BaseEstimator):
         """
         from ..viz.overlap import plot_model
 
-        source = self.filters_[component] @ raw.get_data(self._channels(raw))
+        channels = self._channels(raw)
+        source = self.filters_[component] @ self._projected(raw).get_data(channels)
         flashes = read_flashes(raw)
         onsets = speller_onsets(flashes, 1)[P300]
         pattern = Pattern.from_window(onsets, self.times_[0], self.times_[-1], flashes.sfreq)
@@ -284,6 +311,10 @@ class Xdawn(Summarized, BaseEstimator):
             "channels": self.filters_.shape[1],
             "SSNR": " ".join(f"{ratio:.3f}" for ratio in self.ssnr_),
         }
+
+
+def _loaded_copy(inst: Any) -> Any:
+    return inst.copy() if isinstance(inst, mne.Evoked) else inst.copy().load_data()
 
 
 def components_like(inst: Any, filters: np.ndarray, channels: np.ndarray, names: list[str]) -> Any:

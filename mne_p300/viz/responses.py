@@ -53,7 +53,7 @@ def plot_overlap(
     tmin: float = 0.0,
     tmax: float = 0.8,
     picks: Any = None,
-    reg: float = 0.1,
+    reg: float | str = "auto",
     axes: Any = None,
     show: bool = True,
 ) -> Any:
@@ -67,8 +67,8 @@ def plot_overlap(
         The response window in seconds.
     picks : str | list | slice | None
         Channels, as in MNE. Default: the good data channels.
-    reg : float
-        As in :func:`mne_p300.estimate_evoked`. The default suits a short, noisy recording.
+    reg : "auto" | float
+        As in :func:`mne_p300.estimate_evoked`.
     {axes_and_show}
     """
     evokeds = estimate_evoked(raw, tmin=tmin, tmax=tmax, picks=picks, reg=reg)

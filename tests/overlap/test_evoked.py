@@ -94,8 +94,12 @@ def test_errors_name_the_cause(train, function):
         function(p300.annotate_flashes(train, *flash_arrays(train)[:2]))
     with pytest.raises(TypeError, match="read_raw"):
         function("a.dat")
+    with pytest.raises(ValueError, match="no flashes"):
+        function(train.set_annotations(None))
+
+
+@pytest.mark.parametrize("function", [p300.estimate_evoked, p300.Xdawn().fit, p300.estimate_jitter])
+def test_nan_is_refused_with_its_channel(train, function):
     train[2, 1000] = np.nan
     with pytest.raises(ValueError, match="P3 has NaN"):
         function(train)
-    with pytest.raises(ValueError, match="no flashes"):
-        function(train.set_annotations(None))

@@ -1,0 +1,143 @@
+"""The default estimate: least squares on whitened data, under a prior that the data choose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from ..paradigm.flashes import continuous_spans
+from .model import FLASH, OverlapModel, is_p300
+from .noise import MEMORY, Excerpts, cosines
+from .normal_equations import INDISTINGUISHABLE, Pattern
+from .prior import ANY, COGNITIVE, SENSORY, SLOW, Shape, evidence_weights, posterior_mean
+from .spans import Span, convolution, sum_spans, whitened_equations
+
+Equations = tuple[np.ndarray, np.ndarray]
+_STANDS_OUT = 4.0  # the power of a fast band, in units of the noise's
+
+
+def _shape_of(name: str) -> Shape:
+    if name == FLASH:
+        return SENSORY
+    return COGNITIVE if is_p300(name) or name.startswith(f"{FLASH}/") else ANY
+
+
+@dataclass(frozen=True)
+class Solver:
+    """What is settled on all the data, and then serves any part of them."""
+
+    taps: np.ndarray
+    bases: list[np.ndarray]
+    roots: list[np.ndarray]
+    groups: np.ndarray
+    weights: np.ndarray
+
+    def equations(self, model: OverlapModel) -> Equations | None:
+        """Give the equations of the model's used samples, if there are enough for a row."""
+        spans = sum_spans(model, len(self.taps) - 1)
+        return whitened_equations(spans, self.taps, self.bases) if spans else None
+
+    def solve(self, gram: np.ndarray, products: np.ndarray) -> list[np.ndarray]:
+        """Give each pattern's response, shape (length, n_channels)."""
+        found = posterior_mean(gram, products, self.weights, self.roots, self.groups)
+        return _expand(self.bases, found)
+
+
+def _expand(bases: Sequence[np.ndarray], coefficients: np.ndarray) -> list[np.ndarray]:
+    parts = np.split(coefficients, np.cumsum([basis.shape[1] for basis in bases])[:-1])
+    return [basis @ part for basis, part in zip(bases, parts, strict=True)]
+
+
+class RegularisedFit:
+    """Reads what it needs of the data at once, and solves when asked."""
+
+    def __init__(self, model: OverlapModel) -> None:
+        self._patterns, self._sfreq = model.patterns, model.sfreq
+        _refuse_twins(list(model.patterns.values()))
+        # Separate epochs would each lose their beginning to the filter.
+        longest = np.diff(continuous_spans(model.used, model.run_bounds)).max(initial=0)
+        is_long = longest > 2 * max(pattern.length for pattern in model.patterns.values())
+        order = max(2, round(MEMORY * model.sfreq))
+        self._order = order if is_long and longest > 4 * order else 0
+        self._spans = sum_spans(model, self._order)
+        self._n_events = [
+            sum(len(span.starts[index]) for span in self._spans)
+            for index in range(len(model.patterns))
+        ]
+        model.require_events(self._n_events)
+        self._excerpts = Excerpts.take(model, self._spans, self._order)
+
+    @cached_property
+    def _prepared(self) -> tuple[Solver, Equations]:
+        taps = self._excerpts.whitening_filter(self._order)
+        patterns = list(self._patterns.values())
+        bases = [self._basis(pattern, SLOW) for pattern in patterns]
+        gram, products = whitened_equations(self._spans, taps, bases)
+        ridge = (1e-9 * np.diag(gram).max() or 1.0) * np.eye(len(gram))
+        plain = _expand(bases, np.linalg.solve(gram + ridge, products))
+        n_rows = sum(span.stop - span.start - self._order for span in self._spans)
+        unspent = max(0.1, 1 - sum(pattern.length for pattern in patterns) / n_rows)
+        weights = evidence_weights(self._excerpts.noise_covariance(taps, plain) / unspent)
+        highest = self._highest_frequency(taps, weights)
+        if highest > SLOW:
+            bases = [self._basis(pattern, highest) for pattern in patterns]
+            gram, products = whitened_equations(self._spans, taps, bases)
+        roots, groups = [], []
+        for index, (name, pattern) in enumerate(self._patterns.items()):
+            times = (pattern.first + np.arange(pattern.length)) / self._sfreq
+            freqs = self._freqs(pattern)[: bases[index].shape[1]]
+            roots.append(_shape_of(name).root(times, freqs))
+            groups.append(2 * index + (freqs > SLOW))
+        return Solver(taps, bases, roots, np.concatenate(groups), weights), (gram, products)
+
+    @property
+    def solver(self) -> Solver:
+        """The filter, the bases and the noise."""
+        return self._prepared[0]
+
+    @cached_property
+    def responses(self) -> dict[str, np.ndarray]:
+        """Each pattern's response, shape (length, n_channels)."""
+        solver, equations = self._prepared
+        return dict(zip(self._patterns, solver.solve(*equations), strict=True))
+
+    def _freqs(self, pattern: Pattern) -> np.ndarray:
+        return np.arange(pattern.length) * self._sfreq / (2 * pattern.length)
+
+    def _basis(self, pattern: Pattern, highest: float) -> np.ndarray:
+        return cosines(pattern.length, int(np.sum(self._freqs(pattern) <= highest)))
+
+    def _highest_frequency(self, taps: np.ndarray, weights: np.ndarray) -> float:
+        """Give the top of the highest octave in which some whitened average stands out."""
+        highest = SLOW
+        for index, pattern in enumerate(self._patterns.values()):
+            rows = pattern.length + self._order
+            summed = sum(_levelled(span, index, self._order) for span in self._spans)
+            white = weights.T @ summed @ convolution(taps[::-1], rows)
+            taper = np.hanning(rows + 2)[1:-1]
+            power = np.sum(np.abs(np.fft.rfft(white * taper)) ** 2, axis=0)
+            power /= self._n_events[index] * taper @ taper
+            freqs = np.fft.rfftfreq(rows, 1 / self._sfreq)
+            octaves = np.ceil(np.log2(np.maximum(freqs / SLOW, 1))).astype(int)
+            means = np.bincount(octaves, power) / np.maximum(1, np.bincount(octaves))
+            highest = max(highest, SLOW * 2.0 ** np.flatnonzero(means > _STANDS_OUT).max(initial=0))
+        return highest
+
+
+def _levelled(span: Span, index: int, order: int) -> np.ndarray:
+    """Give a span's sum of slices without its mean, which would step at the span's ends."""
+    n_times, slices = span.stop - span.start, span.slices[index]
+    lags = np.arange(slices.shape[1]) - order
+    inside = np.diff(np.searchsorted(span.starts[index], [-lags, n_times - lags]), axis=0)
+    return slices - span.total[:, None] / n_times * inside
+
+
+def _refuse_twins(patterns: Sequence[Pattern]) -> None:
+    """Refuse events that always come together: only the prior would share out their response."""
+    for a, b in combinations(patterns, 2):
+        if len(a.onsets) == len(b.onsets) > 0:
+            distances = a.onsets + a.first - b.onsets - b.first
+            if not np.ptp(distances) and -a.length < distances[0] < b.length:
+                raise ValueError(INDISTINGUISHABLE)
