@@ -76,9 +76,29 @@ def channel_type(name: str, stated: str | None = None) -> str:
     return _other_type(name) or _other_type(stated or "") or "eeg"
 
 
+def numbered_names(count: int) -> list[str]:
+    """Name channels that have no labels."""
+    return [f"EEG {number:03d}" for number in range(1, count + 1)]
+
+
+def rename(names: Sequence[str], stated: Sequence | None, new: Sequence[str]) -> list[str]:
+    """Give the user's names, which may be those of the EEG channels alone."""
+    hints = stated if stated and len(stated) == len(names) else names
+    is_eeg = [kind == "eeg" for kind in map(channel_type, names, hints)]
+    if len(new) != sum(is_eeg):
+        return list(new)
+    left = iter(new)
+    return [next(left) if eeg else name for name, eeg in zip(names, is_eeg, strict=True)]
+
+
 def may_be_unicorn(n_channels: int) -> bool:
     """Tell whether a stream without labels has as many channels as a Unicorn's."""
     return n_channels == len(_UNICORN)
+
+
+def is_unicorn_name(name: str) -> bool:
+    """Tell whether a stream is named after a Unicorn, or its serial number."""
+    return re.match(r"un-\d|.*unicorn", name.lower()) is not None
 
 
 def unicorn_types(data: np.ndarray, name: str = "") -> list[str] | None:
@@ -88,7 +108,7 @@ def unicorn_types(data: np.ndarray, name: str = "") -> list[str] | None:
     """
     if not may_be_unicorn(len(data)):
         return None
-    if data.shape[1] < 2 or re.match(r"un-\d|.*unicorn", name.lower()):
+    if data.shape[1] < 2 or is_unicorn_name(name):
         return list(_UNICORN)
     steps = np.diff(data[_UNICORN.index("counter"), :1000])
     return list(_UNICORN) if np.mean(steps == 1) > 0.5 else None

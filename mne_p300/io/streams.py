@@ -11,6 +11,8 @@ from .channels import volts_of
 
 _FLASH_HUNDREDS = {0: UNKNOWN, 1: TARGET, 2: NONTARGET}
 _TRIAL_NUMBERS = {300: "trial", 301: TRIAL_END}
+_LEAST_LEVEL_RATE = 25.0  # Hz
+_LONGEST_HOLD = 0.05  # seconds between two samples of one level
 
 
 def marker_text(value: Any, marker_map: Mapping | None = None) -> str:
@@ -53,9 +55,21 @@ def stream_volts(units: Sequence[str | None]) -> np.ndarray:
     return np.array(scales)
 
 
-def gap_threshold(sfreq: float) -> float:
-    """Give the step between timestamps, in seconds, beyond which samples count as lost."""
-    return max(0.05, 3 / sfreq)
+def marker_onsets(
+    values: Sequence, stamps: np.ndarray, sfreq: float, last: tuple[Any, float] = (0, -np.inf)
+) -> np.ndarray:
+    """Give the indices of the markers in a stream that states a rate.
+
+    Such a stream may send markers only when there are any, or a level at every sample, as a
+    trigger line does. ``last`` is the value and the stamp before these.
+    """
+    levels = np.asarray(values)
+    if levels.dtype.kind not in "iuf":
+        return np.flatnonzero(~np.isin(np.char.strip(levels.astype(str)), ("", "0")))
+    is_held = levels == np.append(last[0], levels[:-1])
+    # At a rate as low as that of flashes, each sample is a marker of its own.
+    is_held &= (sfreq >= _LEAST_LEVEL_RATE) & (np.diff(stamps, prepend=last[1]) < _LONGEST_HOLD)
+    return np.flatnonzero((np.nan_to_num(levels) != 0) & ~is_held)
 
 
 def nearest_sample(timestamps: np.ndarray, moments: np.ndarray) -> np.ndarray:

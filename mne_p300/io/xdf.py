@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._messages import import_extra
+from .clock import gap_threshold
 from .recording import Overrides, Recording
-from .streams import gap_threshold, marker_text, nearest_sample, stream_volts
+from .streams import marker_text, nearest_sample, stream_volts
 
 
 def read_xdf(path: Path, overrides: Overrides) -> Recording:

@@ -1,57 +1,41 @@
 """An EEG stream and a marker stream of Lab Streaming Layer as a source."""
 
 import time
-from collections import deque
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+import mne
 import numpy as np
+from mne.utils import logger
 
-from ...io.channels import eeg_info, volts_per_unit
-from ...io.streams import gap_threshold, marker_text, nearest_sample, stream_volts
-from ..network import open_inlet, pull
+from ..._messages import warn
+from ...io.channels import (
+    eeg_info,
+    is_unicorn_name,
+    may_be_unicorn,
+    numbered_names,
+    rename,
+    unicorn_types,
+    volts_per_unit,
+)
+from ...io.streams import stream_volts
+from ..network import lsl
 from .base import Markers
+from .inlet import LastingInlet, MarkerInlet
+from .joiner import Joiner, Now
 
-_MEMORY = 30.0  # seconds of timestamps among which a late marker is placed
-_LONGEST_FILL = 5.0  # seconds of NaN for one gap
-
-
-class SampleClock:
-    """Numbers the samples, lost ones too, and finds the sample of a moment."""
-
-    def __init__(self, sfreq: float, max_gap: float) -> None:
-        self._sfreq, self._max_gap = sfreq, max_gap
-        self._stamps, self._n_samples = np.zeros(0), 0
-
-    def extend(self, data: np.ndarray, stamps: np.ndarray) -> np.ndarray:
-        """Give the data, shape (n_channels, n_times), with NaN for the samples that were lost."""
-        if not len(stamps):
-            return data
-        before = self._stamps[-1] if len(self._stamps) else stamps[0]
-        stamps = np.maximum.accumulate(np.r_[before, stamps])
-        steps = np.diff(stamps)
-        n_lost = np.clip(np.rint(steps * self._sfreq) - 1, 1, _LONGEST_FILL * self._sfreq)
-        places = np.cumsum(1 + n_lost.astype(int) * (steps > self._max_gap)) - 1
-        filled = np.full((len(data), places[-1] + 1), np.nan)
-        filled[:, places] = data
-        moments = np.interp(np.arange(places[-1] + 1), np.r_[-1, places], stamps)
-        self._stamps = np.r_[self._stamps[-round(_MEMORY * self._sfreq) :], moments]
-        self._n_samples += len(moments)
-        return filled
-
-    def sample_at(self, moment: float) -> int | None:
-        """Give the nearest sample, or None while the EEG has not got that far."""
-        if not len(self._stamps) or moment > self._stamps[-1]:
-            return None
-        first = self._n_samples - len(self._stamps)
-        if moment < self._stamps[0]:
-            return first - round((self._stamps[0] - moment) * self._sfreq)
-        return first + int(nearest_sample(self._stamps, np.array([moment]))[0])
+_SILENCE = 1.0  # seconds after which the amplifier's stream is looked for again
+_N_TO_RECOGNISE = 16  # samples
+_PEEK = 1.0  # seconds to wait for them
+_RUSH, _BACKLOG = 5.0, 2.0  # over that many times real time, for that many seconds of EEG
+_QUIET = 0.15  # seconds without markers after which none are on their way
 
 
 class LSLSource:
-    """Read an EEG stream and a marker stream, joined by their corrected timestamps.
+    """Read an EEG stream and a marker stream, joined by their timestamps and arrivals.
 
-    It needs the ``realtime`` extra.
+    It needs the ``realtime`` extra. It copes with bursts, drift and foreign epochs, and goes on
+    when a stream returns; see :doc:`/amplifiers`.
 
     Parameters
     ----------
@@ -62,12 +46,12 @@ class LSLSource:
     marker_map : dict | None
         From your markers to names such as ``"flash/target/7"``.
     ch_names : list of str | None
-        The channel names, where the stream has none or wrong ones.
+        The names of all channels or of the EEG channels, where the stream has none or wrong ones.
     units : "V" | "mV" | "uV" | float | None
         The unit of the stream's numbers. Default: what it states, or else µV.
     max_gap : float | None
-        A step between timestamps beyond this many seconds counts as lost samples. Default:
-        0.05, or three samples if that is more. Raise it for an amplifier that sends in bursts.
+        A lasting step in the timestamps beyond this many seconds counts as lost samples. Default:
+        0.05, or three samples if that is more. Bursts need no setting.
     timeout : float
         Seconds to wait for each stream to appear.
 
@@ -88,48 +72,96 @@ class LSLSource:
         max_gap: float | None = None,
         timeout: float = 10.0,
     ) -> None:
-        self._eeg = open_inlet(name, timeout)
-        stream = self._eeg.get_sinfo(timeout)
-        count = stream.n_channels
+        self._eeg = LastingInlet(name, timeout, _SILENCE)
+        stream = self._eeg.stream
         if not stream.sfreq or stream.dtype == "string":
             raise ValueError(
                 f"The stream {name!r} has no regular samples. Name the amplifier's stream."
             )
-        stated = stream.get_channel_names() or []
-        if ch_names is None:
-            is_named = len(stated) == count and all(stated)
-            ch_names = stated if is_named else [f"EEG {n:03d}" for n in range(1, count + 1)]
-        if len(ch_names) != count:
-            raise ValueError(
-                f"The stream {name!r} has {count} channels, but there are {len(ch_names)} ch_names."
-            )
-        self.info = eeg_info(list(ch_names), stream.sfreq, stated_types=stream.get_channel_types())
-        stated = stream.get_channel_units() or []
+        self._markers = MarkerInlet(markers, timeout, marker_map)
+        hints = stream.get_channel_types() or self._recognise(ch_names)
+        self.info = _describe(stream, ch_names, hints)
+        count, stated = stream.n_channels, stream.get_channel_units() or []
         volts = (
             stream_volts(stated if len(stated) == count else [None] * count)
             if units is None
             else volts_per_unit(units)
         )
-        self._scales = np.where(np.array(self.info.get_channel_types()) == "stim", 1.0, volts)[
-            :, None
-        ]
-        self._clock = SampleClock(stream.sfreq, max_gap or gap_threshold(stream.sfreq))
-        self._marker_map, self._markers = marker_map, open_inlet(markers, timeout)
-        self._waiting: deque[tuple[float, str]] = deque()
+        is_stim = np.array(self.info.get_channel_types()) == "stim"
+        counter = _find_counter(self.info["ch_names"], hints)
+        self._scales = np.where(is_stim | (np.arange(count) == counter), 1.0, volts)[:, None]
+        self._joiner = Joiner(count, stream.sfreq, max_gap, counter, self._eeg.created)
+        self._clock, self._rush_ends = lsl().local_clock, -np.inf
+
+    def _recognise(self, ch_names: Sequence[str] | None) -> list[str] | None:
+        """Give what the channels hold, if the stream is that of a device without labels."""
+        stream = self._eeg.stream
+        if stream.get_channel_names() or not may_be_unicorn(stream.n_channels):
+            return None
+        samples = self._eeg.peek(_N_TO_RECOGNISE, _PEEK)
+        types = unicorn_types(samples.T, stream.name)
+        if types is None:
+            return None
+        said = (
+            f"The stream {stream.name!r} is taken for a Unicorn's: only the first 8 of its 17 "
+            "unlabelled channels are EEG."
+        )
+        if len(samples) or is_unicorn_name(stream.name) or len(ch_names or ()) == 8:
+            logger.info(said)
+        elif ch_names is None:
+            warn(f"{said} If that is wrong, pass ch_names.")
+        else:
+            return None
+        return types
 
     def read(self) -> tuple[np.ndarray, Markers]:
         """Give the new samples and the markers among them, as :meth:`Source.read` does."""
-        samples, stamps = pull(self._eeg)
-        data = self._clock.extend(samples.T * self._scales, stamps)
-        for row, moment in zip(*pull(self._markers), strict=True):
-            self._waiting.append((moment, marker_text(row[0], self._marker_map)))
-        markers = []
-        while self._waiting and (sample := self._clock.sample_at(self._waiting[0][0])) is not None:
-            markers.append((sample, self._waiting.popleft()[1]))
+        samples, stamps = self._eeg.pull()
+        texts, moments = self._pull_markers(stamps)
+        now = Now.read(self._clock)
+        found = self._joiner.add(samples.T * self._scales, stamps, texts, moments, now)
         if not len(stamps):
             time.sleep(0.001)
-        return data, markers
+        return found
+
+    def _pull_markers(self, stamps: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """Give the waiting markers. EEG that comes in a rush must not overtake its own."""
+        texts, moments = self._markers.pull()
+        began = heard = self._clock()
+        self._rush_ends = max(self._rush_ends, began) + len(stamps) / self.info["sfreq"] / _RUSH
+        while len(stamps) and self._rush_ends - began > _BACKLOG / _RUSH:
+            now = self._clock()
+            has_caught_up = len(moments) and moments[-1] > stamps[-1] - _BACKLOG / 2
+            if has_caught_up or now - heard > _QUIET or now - began > 3 * _QUIET:
+                self._rush_ends = began
+                break
+            time.sleep(0.002)
+            more, later = self._markers.pull()
+            texts, moments = texts + more, np.append(moments, later)
+            heard = self._clock() if more else heard
+        return texts, moments
 
     def close(self) -> None:
         """Disconnect from both streams."""
-        self._eeg = self._markers = None  # MNE-LSL closes an inlet when it is dropped
+        self._eeg.close()
+        self._markers.close()
+
+
+def _describe(stream: Any, ch_names: Sequence[str] | None, hints: list | None) -> mne.Info:
+    count, stated = stream.n_channels, stream.get_channel_names() or []
+    names = stated if len(stated) == count and all(stated) else numbered_names(count)
+    if ch_names is not None:
+        names = rename(names, hints, ch_names)
+    if len(names) != count:
+        raise ValueError(
+            f"The stream {stream.name!r} has {count} channels, but there are {len(names)} ch_names."
+        )
+    return eeg_info(names, stream.sfreq, stated_types=hints)
+
+
+def _find_counter(names: list[str], hints: list | None) -> int | None:
+    for words in (names, hints or []):
+        for row, word in enumerate(words[: len(names)]):
+            if "counter" in (word or "").lower():
+                return row
+    return None

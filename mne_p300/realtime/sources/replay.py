@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from ..._checks import check_count
-from ...paradigm.flashes import read_protocol
+from ...paradigm.flashes import is_bad_or_edge, is_protocol, read_protocol
 from ...paradigm.markers import BOUNDARY, markers_of
 from .base import Markers
 
@@ -15,7 +15,7 @@ from .base import Markers
 class ReplaySource:
     """Play a recording, with the markers that its flashes and trials would have sent.
 
-    Samples under ``BAD_`` annotations are played as lost.
+    Other annotations are sent as they are. Samples under ``BAD_`` annotations are played as lost.
 
     Parameters
     ----------
@@ -40,7 +40,8 @@ class ReplaySource:
         self.info = raw.info.copy()
         self._raw, self._chunk_size, self._keep_time = raw, chunk_size, keep_time
         boundaries = [(sample, BOUNDARY) for sample in flashes.run_bounds[1:-1].tolist()]
-        self._markers = sorted(boundaries + markers_of(flashes), key=lambda marker: marker[0])
+        markers = boundaries + _remarks(raw) + markers_of(flashes)
+        self._markers = sorted(markers, key=lambda marker: marker[0])
         self._good = flashes.good_samples()
         self._position, self._began = 0, 0.0
 
@@ -62,3 +63,13 @@ class ReplaySource:
     def close(self) -> None:
         """End the replay."""
         self._position = len(self._good)
+
+
+def _remarks(raw: mne.io.BaseRaw) -> Markers:
+    """Give the annotations that are neither flashes, trials, boundaries nor bad spans."""
+    samples = np.rint((raw.annotations.onset - raw.first_time) * raw.info["sfreq"]).astype(int)
+    return [
+        (sample, str(text))
+        for sample, text in zip(samples.tolist(), raw.annotations.description, strict=True)
+        if not is_protocol(text) and not is_bad_or_edge(text)
+    ]

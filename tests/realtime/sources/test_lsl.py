@@ -9,7 +9,6 @@ import mne_p300 as p300
 from mne_p300.io.streams import marker_number
 from mne_p300.realtime import LSLSource, OnlineSpeller, ReplaySource
 from mne_p300.realtime.network import lsl, open_inlet, open_outlet, pull
-from mne_p300.realtime.sources.lsl import SampleClock
 
 
 def spell_through_lsl(speller, raw, numeric=False, lost=slice(0), **options):
@@ -74,10 +73,3 @@ def test_a_stream_that_appears_at_the_last_moment_is_taken(monkeypatch):
         lsl(), "resolve_streams", lambda _, **named: [] if named else resolve(30, name=name)
     )
     assert open_inlet(name, 0.01).name == outlet.name
-
-
-def test_markers_follow_a_drifting_clock():
-    clock, stamps = SampleClock(100, 0.05), 10 + np.arange(9000) / 100.5
-    for chunk in np.split(stamps, 900):
-        assert clock.extend(np.zeros((1, 10)), chunk).shape == (1, 10)
-    assert [clock.sample_at(at) for at in (stamps[8000] + 0.002, stamps[-1] + 0.1)] == [8000, None]

@@ -1,0 +1,84 @@
+"""How long after their stamps a stream's samples arrive."""
+
+from collections import deque
+from itertools import islice
+
+import numpy as np
+
+from ...io.clock import BLOCK
+
+_N_KEPT = 3600  # blocks
+_N_FOR_DRIFT = 8
+_FASTEST_DRIFT = 0.25  # beyond it, a stream is not played in real time
+_CLOCK_STEP = 0.002  # seconds; the computer's date may be set while it runs
+_UNIX_RANGE = 86400.0  # seconds around the present in which a stamp is Unix time
+
+
+class Lag:
+    """The least lag in each block of time. It is steady where the stamps are those of a clock.
+
+    Attributes
+    ----------
+    is_paced : bool
+        Whether the stamps have lately advanced about as fast as time.
+    drift : float
+        Seconds of lag gained in a second; 0 until it is plain.
+    """
+
+    def __init__(self, least_drift: float) -> None:
+        self._least_drift = least_drift  # seconds in all
+        self._blocks: deque[list[float]] = deque(maxlen=_N_KEPT)  # time and least lag
+        self._n_blocks = 0
+        self._to_local = np.inf
+        self.first = np.inf
+        self.is_paced, self.drift, self._is_sure = False, 0.0, False
+
+    @property
+    def now(self) -> float:
+        """The present lag."""
+        blocks = self._latest(4)
+        return min(lag for time, lag in blocks if time > blocks[0][0] - 4 * BLOCK)
+
+    def least(self, n_blocks: int) -> float:
+        """Give the least lag in that many of the latest blocks."""
+        return min(lag for _, lag in self._latest(n_blocks))
+
+    def _latest(self, n_blocks: int) -> list[list[float]]:
+        return list(islice(reversed(self._blocks), n_blocks))
+
+    def without_unix_epoch(self, stamps: np.ndarray, now: float, unix_now: float) -> np.ndarray:
+        """Bring stamps in Unix time to the local clock, and leave others as they are."""
+        if abs(stamps[-1] - unix_now) > _UNIX_RANGE:
+            return stamps
+        if abs(now - unix_now - self._to_local) > _CLOCK_STEP:
+            self._to_local = now - unix_now
+        return stamps + self._to_local
+
+    def add(self, stamp: float, arrival: float) -> None:
+        """Take the stamp of the latest sample, and when it arrived."""
+        lag = arrival - stamp
+        if not self._blocks or arrival // BLOCK != self._blocks[-1][0] // BLOCK:
+            self._judge()
+            self._blocks.append([arrival, lag])
+            self._n_blocks += 1
+        elif lag < self._blocks[-1][1]:
+            self._blocks[-1] = [arrival, lag]
+        if self._n_blocks <= 3:
+            self.first = min(self.first, lag)
+
+    def _judge(self) -> None:
+        if len(self._blocks) < 3:
+            return
+        waits, rises = np.diff(self._latest(10), axis=0).T
+        self.is_paced = bool(abs(np.median(rises / waits)) < _FASTEST_DRIFT)
+        is_due = self._n_blocks % (1 + len(self._blocks) // 200) == 0  # it grows costly
+        if self._is_sure or len(self._blocks) < _N_FOR_DRIFT or not is_due:
+            return
+        # Drift moves the least lag alike from each quarter to the next. A busy spell does not.
+        quarters = np.array_split(np.array(self._blocks), 4)
+        waits, rises = np.diff([part[part[:, 1].argmin()] for part in quarters], axis=0).T
+        slope, total = rises.sum() / waits.sum(), abs(rises.sum())
+        is_even = np.all(np.abs(rises - slope * waits) < 0.6 * abs(slope) * waits)
+        is_plain = is_even and total > self._least_drift and abs(slope) < _FASTEST_DRIFT
+        self.drift = float(slope) if is_plain else 0.0
+        self._is_sure = bool(is_plain and total > 3 * self._least_drift)
