@@ -1,5 +1,7 @@
 """A simulated person, who answers flashes with the held-out scores of a real one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..language.keyboard import Keyboard
@@ -11,6 +13,7 @@ from ..spelling.offer import Offer
 _RECOVERED = 1.0  # seconds after a target, from which on the interval makes no difference
 _SMALLEST_POOL = 25
 _TRANSPORT = 0.05  # seconds for the samples to reach the speller, and its answer the window
+_FINE_RATE = 1000.0  # Hz
 _BATCH = 24  # flashes scored at once where they do not depend on the posterior
 
 
@@ -26,6 +29,34 @@ def score_pools(steps: np.ndarray, scores: np.ndarray, longest: int) -> list[np.
         reach = np.sort(distances)[:_SMALLEST_POOL][-1]
         pools.append(scores[distances <= reach])
     return pools
+
+
+class TrialRunner:
+    """Flashes as the window does and weighs as the speller does, with the lag between them."""
+
+    def __init__(
+        self, model: FittedModel, keyboard: Keyboard, interval: float, rng: np.random.Generator
+    ) -> None:
+        self._model, self._keyboard, self._interval, self._rng = model, keyboard, interval, rng
+        wait = model.reach(_FINE_RATE)[1] / _FINE_RATE + _TRANSPORT
+        self.n_in_flight = int(np.ceil(wait / interval))
+
+    def run(self, offer: Offer, answer: Callable[[np.ndarray], float]) -> tuple[np.ndarray, int]:
+        """Give a trial's log-likelihoods and the flashes shown; ``answer`` scores each flash."""
+        model, chooser = self._model, self._keyboard.start_flashing(self._interval, self._rng)
+        evidence = TrialEvidence(model.score_model, model.decoder.overlap, len(offer.keys))
+        batch = 1 if self._keyboard.flashing == "adaptive" else _BATCH
+        chances, n_scored = offer.chances, 0
+        shown: list[np.ndarray] = []
+        while True:
+            while len(shown) < n_scored + batch - 1 + self.n_in_flight:
+                shown.append(chooser.next(chances))
+            lit = np.array(shown[n_scored : n_scored + batch])
+            times = (n_scored + np.arange(batch)) * self._interval
+            found = evidence.add(times, np.array([answer(keys) for keys in lit]), lit)[0]
+            if (ends := offer.ends(found, times)).any():
+                return found[ends.argmax()], n_scored + int(ends.argmax()) + self.n_in_flight
+            chances, n_scored = offer.weigh(found[-1])[0], n_scored + batch
 
 
 class Responder:
@@ -46,29 +77,17 @@ class Responder:
         self.interval = flashes.interval
         steps, longest = flashes.since_target / self.interval, int(_RECOVERED / self.interval) + 1
         self._pools = [score_pools(steps[mask], scores[mask], longest) for mask in masks]
-        wait = model.reach(flashes.sfreq)[1] / flashes.sfreq + _TRANSPORT
-        self.n_in_flight = int(np.ceil(wait / self.interval))
-        self._model, self._keyboard, self._rng = model, keyboard, rng
+        self._trials, self._rng = TrialRunner(model, keyboard, self.interval, rng), rng
 
     def __call__(self, offer: Offer, wanted: int) -> tuple[np.ndarray, int]:
         """Attend to a key until the trial ends; give its log-likelihoods and the flashes shown."""
-        model, rng = self._model, self._rng
-        chooser = self._keyboard.start_flashing(self.interval, rng)
-        evidence = TrialEvidence(model.score_model, model.decoder.overlap, len(offer.keys))
-        batch = 1 if self._keyboard.flashing == "adaptive" else _BATCH
-        chances, since_target, n_scored = offer.chances, len(self._pools[0]), 0
-        shown: list[np.ndarray] = []
-        scores: list[float] = []
-        while True:
-            while len(shown) < n_scored + batch - 1 + self.n_in_flight:
-                shown.append(chooser.next(chances))
-                pools = self._pools[int(shown[-1][wanted])]
-                pool = pools[min(since_target, len(pools)) - 1]
-                scores.append(pool[int(rng.random() * len(pool))])
-                since_target = 1 if shown[-1][wanted] else since_target + 1
-            ready = slice(n_scored, n_scored + batch)
-            times = np.arange(ready.start, ready.stop) * self.interval
-            found = evidence.add(times, np.array(scores[ready]), np.array(shown[ready]))[0]
-            if (ends := offer.ends(found, times)).any():
-                return found[ends.argmax()], n_scored + int(ends.argmax()) + self.n_in_flight
-            chances, n_scored = offer.weigh(found[-1])[0], ready.stop
+        since_target = len(self._pools[0])
+
+        def answer(lit: np.ndarray) -> float:
+            nonlocal since_target
+            pools = self._pools[int(lit[wanted])]
+            pool = pools[min(since_target, len(pools)) - 1]
+            since_target = 1 if lit[wanted] else since_target + 1
+            return pool[int(self._rng.random() * len(pool))]
+
+        return self._trials.run(offer, answer)

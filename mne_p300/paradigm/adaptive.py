@@ -9,8 +9,9 @@ from .layout import Layout, flash_sequence
 REFRACTORY = 0.4  # seconds; a target that comes sooner after another gives a weak response
 _MOST_KEYS, _MOST_SHARE = 6, 1 / 6  # what a row of the plain matrix lights
 _LAG = 0.8  # seconds for which a flash has no score yet
-_POWER = 0.75  # below 1, unlikely keys get their turn sooner
-_STILL_CONFUSED = 0.6  # of two keys, after an unscored flash that lit only one of them
+_POWER = 0.9  # below 1, unlikely keys get their turn sooner
+_STILL_CONFUSED = 0.35  # of two keys, after an unscored flash that lit only one of them
+_IDLING = 0.1  # its weight beside those of the keys
 _JITTER = 0.2  # of the gains, so that the order cannot be foreseen
 
 
@@ -59,7 +60,7 @@ class AdaptiveFlashing:
         confusion = np.outer(weights, weights) * _STILL_CONFUSED**n_partings
         np.fill_diagonal(confusion, 0.0)
         # Idling is one more case, and never lit: even a sure key must be told from it.
-        from_idling = 0.1 * weights * _STILL_CONFUSED**counts
+        from_idling = _IDLING * weights * _STILL_CONFUSED**counts
         gains = confusion.sum(axis=1) + from_idling
         gains *= 1 - _JITTER * self._rng.random(len(gains))
         gains[self._since_lit < self._rest] = -np.inf

@@ -27,7 +27,7 @@ from .offer import Offer
 _CHANGE_OF_MIND = 0.02  # the least chance of Backspace
 _TRUST = 0.8  # in an earlier trial's posterior, when its choice comes up again
 # The evidence of attending that a key needs, after none, one and more trials of idling.
-_ATTENTION = (50.0, 500.0, 5000.0)
+_ATTENTION = (20.0, 500.0, 5000.0)
 _WAKING_ATTENTION, _WAKING_CHANCE = 1e5, 0.25
 
 
