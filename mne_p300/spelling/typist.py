@@ -191,6 +191,11 @@ class Typist(Summarized):
         self._n_trials += 1
         return key, reason
 
+    def skip(self) -> None:
+        """End a trial that says nothing, as one that was interrupted."""
+        self.utterance, self.erased = None, []
+        self._n_trials += 1
+
     def _move_to(self, place: _Position, chances: np.ndarray) -> None:
         self.text, self._position = place.text, replace(place, chances=chances)
 
