@@ -11,8 +11,14 @@ from . import options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     add = parser.add_argument
-    add("speller", metavar="SPELLER", help="the file that calibrate wrote")
+    add(
+        "speller",
+        metavar="SPELLER",
+        help="the file that calibrate wrote; none with --no-calibration",
+    )
     options.add_files(parser)
+    add("--no-calibration", action="store_true", help="learn the response from the files alone")
+    add("--revise", action="store_true", help="decide every trial again with all the others")
     options.add_deciding(parser)
     add("--repetitions", type=int, help="use at most this many")
     add("--confidence", type=float, help="end a trial at this probability, such as 0.95")
@@ -29,7 +35,12 @@ def run(arguments: argparse.Namespace) -> None:
     """Carry the command out."""
     from ..paradigm.flashes import read_protocol
 
-    speller, raw = p300.read_speller(arguments.speller), options.read_files(arguments)
+    if arguments.no_calibration:
+        arguments.files = [arguments.speller, *(arguments.files or [])]
+        raw = options.read_files(arguments)
+        speller = p300.Speller().start(raw.info)
+    else:
+        speller, raw = p300.read_speller(arguments.speller), options.read_files(arguments)
     layout = next((trial.layout for trial in read_protocol(raw).trials), None)
     spelling = speller.predict(
         raw,
@@ -37,6 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         confidence=arguments.confidence,
         allow_idle=arguments.allow_idle,
         prior=p300.WordPrior(arguments.language, layout) if arguments.language else None,
+        revise=arguments.revise,
         delay=arguments.delay,
     )
     if arguments.table:

@@ -20,7 +20,7 @@ from ..paradigm.layout import STANDARD, Layout
 from ..spelling.calibration import AdaptiveCalibration, SymbolFeed
 from ..spelling.result import Decision, Spelling
 from ..spelling.session import Prior, Rules
-from ..spelling.speller import Speller, model_of
+from ..spelling.speller import Speller, model_of, speller_of
 from ..spelling.tracking import make_session
 from ..spelling.typist import Typist
 from .network import open_outlet
@@ -40,8 +40,8 @@ class OnlineSpeller:
     Parameters
     ----------
     speller : mne_p300.Speller | mne_p300.AdaptiveCalibration
-        A fitted speller; or a calibration, which takes the cued trials until it is done. It is
-        not changed.
+        A fitted or started speller; or a calibration, which takes the cued trials until it is
+        done. It is not changed.
     source : Source
         The EEG and the markers. It is closed at the end.
     n_repetitions : int | None
@@ -166,6 +166,31 @@ class OnlineSpeller:
         if self._spelling is not None:
             return self._spelling.session.text
         return "" if self._rules.typist is None else self._rules.typist.text
+
+    def revised(self) -> Spelling:
+        """Give the trials so far as the speller now believes them; the text typed stays as it is.
+
+        Returns
+        -------
+        spelling : mne_p300.Spelling
+            With no calibration, recent trials are decided again after each new one. A
+            calibrated speller stands by its decisions.
+        """
+        if self._spelling is None:
+            return Spelling([], np.zeros(0), self._timeline.layout, self._timeline.delay)
+        return self._spelling.result(revised=True)
+
+    def learned_speller(self) -> Speller:
+        """Give a speller that goes on from all that this run has learned.
+
+        Returns
+        -------
+        speller : mne_p300.Speller
+            Save it, and start the same person's next run from it.
+        """
+        if self._spelling is None:
+            raise RuntimeError("Nothing has been learned, since the calibration has not ended.")
+        return speller_of(self._spelling.session.learned_model())
 
     def stop(self) -> None:
         """Make :meth:`run` return. A callback or another thread may call it."""

@@ -10,6 +10,7 @@ from ..paradigm.annotate import reconcile
 from ..paradigm.flashes import TARGET, Flashes, Trial, true_spans
 from ..spelling.calibration import LEAD_IN, SymbolFeed
 from ..spelling.result import Decision, Spelling
+from ..spelling.revision import revised_decisions
 from ..spelling.session import OpenTrial, Session
 from .timeline import LiveTrial, Timeline
 
@@ -118,9 +119,13 @@ class LiveSpelling:
         scores[np.isin(trial.onsets, scored.onsets)] = scored.scores
         return scores
 
-    def result(self) -> Spelling:
-        """Give the trials so far."""
+    def result(self, revised: bool = False) -> Spelling:
+        """Give the trials so far, as they were decided or as they are now believed."""
         scores = np.r_[np.array(self._earlier_scores), self._last_scores()]
-        return Spelling(
-            self.session.decisions, scores, self._layout, self._timeline.delay + self.session.delay
-        )
+        delay = self._timeline.delay + self.session.delay
+        session = self.session
+        if not revised or session.model.prior is None:
+            return Spelling(session.decisions, scores, self._layout, delay, session.text)
+        text = None if session.rules.typist is None else session.text
+        decisions = revised_decisions(session, session.beliefs())
+        return Spelling(decisions, scores, self._layout, delay, text)

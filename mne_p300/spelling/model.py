@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import match_channels
 from ..decoding.decoders import Decoder
+from ..decoding.response_prior import ResponsePrior
 from ..decoding.signal import Band, Signal, StreamFilter, refuse_nan, sample_reach
 from ..decoding.steps import Step
 from ..paradigm.flashes import Flashes
@@ -35,11 +36,20 @@ class FittedModel:
     score_model: ScoreModel
     held_out: HeldOut | None = None  # it is not stored
     covariance: np.ndarray | None = None  # of the filtered channels; early files lack it
+    # With no calibration, this stands in for the decoder, the scales and the score model.
+    prior: ResponsePrior | None = None
 
     @property
     def zero_phase(self) -> bool:
         """Whether the filter also runs backward."""
         return self.params["phase"] == "zero"
+
+    def known_response(self) -> tuple[np.ndarray, float]:
+        """Give the standardised response that has been learned, and the targets it is worth."""
+        if self.prior is not None:
+            return self.prior.known, self.prior.n_known
+        count = float(self.decoder.state.get("n_contrast", 0.0))
+        return self.decoder.state["contrast"] / count if count else np.zeros(0), count
 
     def read(self, raw: mne.io.BaseRaw, flashes: Flashes) -> Signal:
         """Filter a recording as the calibration was; channels marked bad count as missing."""

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..decoding.signal import Signal
 from ..paradigm.flashes import NO_CODE, Flashes
-from ..paradigm.layout import Layout
+from ..paradigm.layout import Layout, typed_text
 from .evidence import TrialEvidence, log_evidence
 from .model import FittedModel, same_run
 from .result import Spelling, on_one_layout
+from .revision import revised_decisions
 from .session import Rules, Session
 from .tracking import DELAY_PRIOR, LONGEST_DELAY, make_session
 
@@ -57,12 +58,13 @@ def spell(
             raise ValueError(
                 f"delay must be 'auto', 'track' or seconds, such as 0.05; got {delay!r}."
             )
-        delay = 0.0 if tracks else find_delay(model, signal, flashes)
+        delay = 0.0 if tracks or model.prior is not None else find_delay(model, signal, flashes)
     flashes = delayed(flashes, delay)
     session, trials = make_session(model, rules, flashes.sfreq, tracks), trial_members(flashes)
     session.watch.marked_bad = bads
     wanted = flashes.repetitions < (rules.n_repetitions or np.inf)
     scores = np.full(len(flashes), np.nan)
+    taken = []
     for number, (layout, members) in enumerate(trials, start=1):
         members, neighbours = members[wanted[members]], same_run(flashes, members)
         onsets = flashes.samples[members]
@@ -70,10 +72,25 @@ def spell(
         count = session.take(trial, signal, 0, onsets, flashes.codes[members], neighbours)
         session.decide(trial, onsets, flashes.trials[flashes.trial_index[members[0]]].is_cancelled)
         scores[members[:count]] = trial.scores
-        if number < len(trials):
+        taken.append((members[:count], round(session.delay * flashes.sfreq)))
+        if number < len(trials) or rules.revise:
             session.learn(trial, signal, 0, neighbours)
-    decisions, layout = on_one_layout(session.decisions, [layout for layout, _ in trials])
-    return Spelling(decisions, scores[flashes.trial_index >= 0], layout, delay + session.delay)
+
+    def rescore(number: int, learned: FittedModel) -> np.ndarray:
+        (members, shift), other = taken[number], Session(learned, Rules(), flashes.sfreq)
+        trial, onsets = other.open(trials[number][0]), flashes.samples[members] + shift
+        with mne.use_log_level("error"):  # what is wrong with the channels has been said
+            other.take(trial, signal, 0, onsets, flashes.codes[members], same_run(flashes, members))
+        return trial.log_likelihoods
+
+    decisions, text = session.decisions, session.text
+    if rules.revise:
+        session.revise(rescore)
+        decisions = revised_decisions(session, session.beliefs())
+        text = typed_text(decision.symbol for decision in decisions)
+    decisions, layout = on_one_layout(decisions, [layout for layout, _ in trials])
+    scores = scores[flashes.trial_index >= 0]
+    return Spelling(decisions, scores, layout, delay + session.delay, text)
 
 
 def fixed_scores(

@@ -81,10 +81,15 @@ class Spelling(Summarized):
     """
 
     def __init__(
-        self, decisions: list[Decision], scores: np.ndarray, layout: Layout, delay: float
+        self,
+        decisions: list[Decision],
+        scores: np.ndarray,
+        layout: Layout,
+        delay: float,
+        text: str | None = None,
     ) -> None:
         self.symbols = [decision.symbol for decision in decisions]
-        self.text = typed_text(self.symbols)
+        self.text = typed_text(self.symbols) if text is None else text
         self.reasons = [decision.reason for decision in decisions]
         self.posteriors = np.reshape([d.posterior for d in decisions], (-1, len(layout.symbols)))
         self.idle = np.array([decision.idle for decision in decisions])

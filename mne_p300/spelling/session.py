@@ -1,8 +1,8 @@
 """Deciding trial after trial. A file and a live stream both go through here."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .watch import ChannelWatch
 
 Prior = Callable[[str], Any]
 IDLE_PRIOR = 0.3
+SAYS_NOTHING = ("interrupted", "bad data")
 _PATIENCE = 10.0  # seconds for which a typist's trial waits for usable scores
 _TOO_NOISY = 2.5  # times the calibration's score variance; nothing is learned beyond it
 
@@ -30,12 +31,15 @@ class Rules:
     allow_idle: bool = False
     prior: Prior | None = None
     typist: Typist | None = None  # gives the prior, ends the trials and keeps the text
+    revise: bool = False  # whether to keep all that is needed to decide every trial again
 
     def __post_init__(self) -> None:
         if self.typist is not None and (self.confidence is not None or self.prior is not None):
             raise ValueError(
                 "A typist has its own prior and confidence. Give those to it and its keyboard."
             )
+        if self.typist is not None and self.revise:
+            raise ValueError("A typist's keys depend on the text that was shown. Leave revise out.")
         if self.n_repetitions is not None:
             check_count("n_repetitions", self.n_repetitions)
         if self.confidence is not None and not 0 < self.confidence < 1:
@@ -57,14 +61,36 @@ class OpenTrial:
         self.is_confident = False
 
 
+@dataclass
+class PastTrial:
+    """What a decision rested on, other than the scores."""
+
+    layout: Layout
+    prior: np.ndarray
+    log_likelihoods: np.ndarray
+    doubts: np.ndarray | float = 1.0  # factors on the prior, for a symbol that was erased
+
+
+class Lesson(NamedTuple):
+    """What a trial has taught."""
+
+    part: Signal
+    onsets: np.ndarray
+    labels: np.ndarray
+    scores: ScoreModel
+    weight: float
+
+
 class Session:
     """The text so far, and a speller that learns as it goes."""
 
     def __init__(self, model: FittedModel, rules: Rules, sfreq: float) -> None:
         self.model, self.rules, self.sfreq = model, rules, sfreq
         self.decisions: list[Decision] = []
+        self.past: list[PastTrial] = []
+        self._lessons: dict[int, Lesson] = {}
         self._decoder, self._score_model = model.decoder, model.score_model
-        self._idle_prior = IDLE_PRIOR if rules.allow_idle else 0.0
+        self.idle_prior = IDLE_PRIOR if rules.allow_idle else 0.0
         self.watch = ChannelWatch(model)
         self.delay = 0.0  # seconds by which the responses were found to lag the onsets given
 
@@ -90,15 +116,16 @@ class Session:
     def open(self, layout: Layout) -> OpenTrial:
         """Begin a trial."""
         evidence = TrialEvidence(self._score_model, self._decoder.overlap, len(layout.symbols))
-        return OpenTrial(layout, self._prior(layout), evidence)
+        return OpenTrial(layout, self.prior(layout, self.text), evidence)
 
-    def _prior(self, layout: Layout) -> np.ndarray:
+    def prior(self, layout: Layout, text: str) -> np.ndarray:
+        """Give the symbols' probabilities after a text."""
         n_symbols = len(layout.symbols)
         if self.rules.typist is not None:
             return self.rules.typist.begin(layout)
         if self.rules.prior is None:
             return np.full(n_symbols, 1 / n_symbols)
-        given = self.rules.prior(self.text)
+        given = self.rules.prior(text)
         if isinstance(given, Mapping):
             given = [given.get(symbol, 0.0) for symbol in layout.symbols]
         chances = np.asarray(given, dtype=float)
@@ -160,12 +187,12 @@ class Session:
             return typist.offer.ends(log_likelihoods, elapsed) & (varied | (elapsed > _PATIENCE))
         if confidence is None:
             return np.zeros(len(scores), dtype=bool)
-        best = posterior(log_likelihoods, trial.prior, self._idle_prior)[:, :-1].max(axis=1)
+        best = posterior(log_likelihoods, trial.prior, self.idle_prior)[:, :-1].max(axis=1)
         return (best >= confidence) & varied & np.isfinite(scores)
 
     def posterior(self, trial: OpenTrial) -> np.ndarray:
         """Give the probabilities of the symbols, and last of idling."""
-        return posterior(trial.log_likelihoods, trial.prior, self._idle_prior)
+        return posterior(trial.log_likelihoods, trial.prior, self.idle_prior)
 
     def decide(
         self, trial: OpenTrial, onsets_shown: np.ndarray, interrupted: bool = False
@@ -179,10 +206,11 @@ class Session:
         is_symbol = reason in ("confident", "finished")
         symbol = trial.layout.symbols[chances[:-1].argmax()] if is_symbol else None
         if (typist := self.rules.typist) is not None:
-            if reason in ("interrupted", "bad data"):
+            if reason in SAYS_NOTHING:
                 typist.skip()
             else:
                 symbol, reason = typist.decide(trial.log_likelihoods)
+        self.past.append(PastTrial(trial.layout, trial.prior, trial.log_likelihoods.copy()))
         self.decisions.append(Decision(symbol, reason, chances[:-1], float(chances[-1]), n_flashes))
         return self.decisions[-1]
 
@@ -205,15 +233,44 @@ class Session:
             signal, onsets - origin, neighbours - origin, round(self.delay * self.sfreq)
         )
         self._decoder = self._decoder.learned(part, local, lit @ chances, weight)
+        if self.rules.revise:
+            self._lessons[len(self.past) - 1] = Lesson(part, local, lit @ chances, seen, weight)
+
+    def revise(self, rescore: Callable[[int, FittedModel], np.ndarray]) -> None:
+        """Decide every trial from all the others.
+
+        ``rescore`` gives the log-likelihoods of the trial with a number, under a model.
+        """
+        for number, past in enumerate(self.past if self._lessons else []):
+            past.log_likelihoods = rescore(number, self.learned_model(without=number))
+
+    def beliefs(self) -> list[np.ndarray]:
+        """Give each trial's log-likelihoods as they now stand."""
+        return [past.log_likelihoods for past in self.past]
+
+    def learned_model(self, without: int | None = None) -> FittedModel:
+        """Give the model with all that has been learned, save what one trial has taught."""
+        decoder, score_model = self._decoder, self._score_model
+        if without in self._lessons:
+            part, onsets, labels, scores, weight = self._lessons[without]
+            decoder = decoder.learned(part, onsets, labels, -weight)
+            score_model = score_model.plus(scores, -weight)
+        return replace(self.model, decoder=decoder, score_model=score_model, held_out=None)
 
 
 def _reason(trial: OpenTrial, chances: np.ndarray) -> str:
     """Say what a trial has come to; ``chances`` end with that of idling."""
-    known, ranked = trial.scores[np.isfinite(trial.scores)], np.sort(np.r_[0.0, chances[:-1]])
+    known = trial.scores[np.isfinite(trial.scores)]
     if len(known) <= (1 if trial.is_confident else len(trial.scores) / 2):
         return "bad data"
+    if (reason := verdict(chances)) != "finished":
+        return reason
+    return "tie" if np.ptp(known) == 0 else "confident" if trial.is_confident else "finished"
+
+
+def verdict(chances: np.ndarray) -> str:
+    """Say whether probabilities, which end with that of idling, single out a symbol."""
+    ranked = np.sort(np.r_[0.0, chances[:-1]])
     if chances[-1] > ranked[-1]:
         return "idle"
-    if np.ptp(known) == 0 or ranked[-2] >= ranked[-1] * (1 - 1e-12):
-        return "tie"
-    return "confident" if trial.is_confident else "finished"
+    return "tie" if ranked[-2] >= ranked[-1] * (1 - 1e-12) else "finished"

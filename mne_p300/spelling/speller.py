@@ -17,7 +17,9 @@ from .offline import can_spell, fixed_scores, spell
 from .recipe import Recipe
 from .result import Spelling
 from .session import Prior, Rules
+from .start import start_model
 from .storage import read_model, write_model
+from .typist import Typist
 
 
 class Speller(Summarized, BaseEstimator):
@@ -59,7 +61,7 @@ class Speller(Summarized, BaseEstimator):
         the calibration are left out, with a warning.
     separation_ : float
         How far the scores of targets lie above the others on held-out calibration symbols,
-        in standard deviations (d').
+        in standard deviations (d'). 0 with no calibration.
     """
 
     def __init__(
@@ -129,6 +131,29 @@ class Speller(Summarized, BaseEstimator):
         )
         return self
 
+    @mne.verbose
+    def start(self, info: mne.Info, *, verbose: Any = None) -> "Speller":
+        """Get ready to spell with no calibration (see :doc:`/no_calibration`).
+
+        The speller expects an occipital N200 and a P300, and learns the person's own response as
+        it spells. One that has already learned, as an earlier day's from :func:`read_speller`,
+        goes on from that.
+
+        Parameters
+        ----------
+        info : mne.Info
+            The channels. Their 10-05 names or positions say where the response is to be expected.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        self : Speller
+            The speller, ready for :meth:`predict` or a live run.
+        """
+        self._model = start_model(recipe_of(self), info, getattr(self, "_model", None))
+        return self
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
 
@@ -149,6 +174,8 @@ class Speller(Summarized, BaseEstimator):
         confidence: float | None = None,
         allow_idle: bool = False,
         prior: Prior | None = None,
+        typist: Typist | None = None,
+        revise: bool = False,
         delay: float | str = 0.0,
         reject_by_annotation: bool = True,
         verbose: Any = None,
@@ -170,11 +197,15 @@ class Speller(Summarized, BaseEstimator):
         prior : callable | None
             A function from the text so far to the symbols' probabilities, as a dict or in the
             order of ``layout.symbols``; for example a :class:`WordPrior`.
+        typist : Typist | None
+            Types on a keyboard, in place of ``prior`` and ``confidence``. It changes as it types.
+        revise : bool
+            Whether to decide every trial again at the end, with what the others have taught.
         delay : float | "auto" | "track"
             Seconds by which the responses come later, relative to the markers, than they did
             at calibration; negative if the markers are late. ``"auto"`` finds it, within
             150 ms, from the whole recording and without labels. ``"track"`` follows it from trial
-            to trial, as a live run does.
+            to trial, as a live run does. With no calibration the latency is learned in any case.
         reject_by_annotation : bool
             Whether to leave out the flashes whose response touches a ``BAD_`` annotation.
         verbose : bool | str | int | None
@@ -185,7 +216,7 @@ class Speller(Summarized, BaseEstimator):
         spelling : Spelling
             The text, and each trial's symbol, posterior and flashes.
         """
-        rules = Rules(n_repetitions, confidence, allow_idle, prior)
+        rules = Rules(n_repetitions, confidence, allow_idle, prior, typist, revise)
         flashes = read_flashes(raw, reject_by_annotation=reject_by_annotation)
         model = model_of(self)
         return spell(model, model.read(raw, flashes), flashes, rules, delay, raw.info["bads"])
@@ -225,6 +256,11 @@ class Speller(Summarized, BaseEstimator):
         model = model_of(self)
         signal = model.read(raw, flashes)
         bads, in_trial = raw.info["bads"], flashes.trial_index >= 0
+        if model.prior is not None and not (can_spell(flashes) and in_trial.all()):
+            raise ValueError(
+                "With no calibration the speller learns from trials and flash codes, and some "
+                "flashes lack them. Give codes to annotate_flashes, or calibrate with fit."
+            )
         if not (model.adapts and can_spell(flashes)):
             return fixed_scores(model, signal, flashes, bads)
         scores = (
@@ -252,6 +288,9 @@ class Speller(Summarized, BaseEstimator):
             facts["steps"] = " ".join(map(str, self.steps))
         if not hasattr(self, "_model"):
             return facts | {"state": "not calibrated"}
+        if (prior := self._model.prior) is not None:
+            state = f"has learned from {prior.n_known:.0f} targets" if prior.n_known else "started"
+            return facts | {"channels": len(self.ch_names_), "state": state}
         return facts | {"channels": len(self.ch_names_), "held-out d'": f"{self.separation_:.2f}"}
 
 
@@ -279,7 +318,9 @@ def recipe_of(speller: Speller) -> Recipe:
 def model_of(speller: Speller) -> FittedModel:
     """Give what a speller has learned."""
     if not hasattr(speller, "_model"):
-        raise NotFittedError("This Speller is not calibrated. Call fit, or use read_speller.")
+        raise NotFittedError(
+            "This Speller is not calibrated. Call fit or start, or use read_speller."
+        )
     return speller._model
 
 

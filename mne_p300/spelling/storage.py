@@ -2,17 +2,19 @@
 
 import json
 import os
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from .._files import atomic_write, check_source
 from ..decoding.methods import make_decoder
+from ..decoding.response_prior import ResponsePrior
 from ..decoding.steps import Step
 from .evidence import ScoreModel
 from .model import FittedModel
 
-_KEY, _VERSION = "mne-p300-speller", 1
+_KEY, _VERSION = "mne-p300-speller", 2
 
 
 def write_model(fname: str | os.PathLike, model: FittedModel, overwrite: bool) -> None:
@@ -28,7 +30,7 @@ def write_model(fname: str | os.PathLike, model: FittedModel, overwrite: bool) -
     if isinstance(params["picks"], slice):
         params = params | {"picks": model.ch_names}
     header = {
-        "version": _VERSION,
+        "version": 1 if model.prior is None else 2,  # the oldest that can hold it
         "params": params,
         "ch_names": model.ch_names,
         "band": model.band,
@@ -42,6 +44,8 @@ def write_model(fname: str | os.PathLike, model: FittedModel, overwrite: bool) -
     }
     if model.covariance is not None:
         arrays["covariance"] = model.covariance
+    if model.prior is not None:
+        arrays |= {f"prior/{name}": values for name, values in asdict(model.prior).items()}
     arrays |= {f"decoder/{name}": values for name, values in model.decoder.state.items()}
     arrays |= {f"steps/{index}": step.wave for index, step in enumerate(model.steps)}
     with atomic_write(fname, overwrite) as scratch, h5py.File(scratch, "w") as file:
@@ -73,7 +77,12 @@ def read_model(fname: str | os.PathLike) -> FittedModel:
             names = ("method", "tmin", "tmax", "n_components", "n_patterns")
             decoder = make_decoder(*(params[name] for name in names))
             decoder.times = array(file["times"])
-            decoder.restore({name: array(values) for name, values in file["decoder"].items()})
+            prior = None
+            if "prior" in file:
+                parts: dict[str, Any] = {name: array(part) for name, part in file["prior"].items()}
+                prior = ResponsePrior(**parts | {"n_known": float(parts["n_known"])})
+            else:
+                decoder.restore({name: array(values) for name, values in file["decoder"].items()})
             steps = [
                 Step(name, array(file[f"steps/{index}"]), sfreq)
                 for index, (name, sfreq) in enumerate(header["steps"])
@@ -88,6 +97,7 @@ def read_model(fname: str | os.PathLike) -> FittedModel:
                 decoder,
                 ScoreModel(array(file["scores"])),
                 covariance=array(file["covariance"]) if "covariance" in file else None,
+                prior=prior,
             )
     except (OSError, KeyError, TypeError, RuntimeError, json.JSONDecodeError) as error:
         raise ValueError(

@@ -11,6 +11,7 @@ from .._messages import warn
 from ..decoding.signal import Signal
 from ..paradigm.layout import Layout
 from .evidence import TrialEvidence
+from .learning import LearningSession
 from .model import FittedModel
 from .result import Decision
 from .session import IDLE_PRIOR, OpenTrial, Rules, Session
@@ -129,4 +130,6 @@ class TrackingSession(Session):
 
 def make_session(model: FittedModel, rules: Rules, sfreq: float, tracks: bool) -> Session:
     """Give the session that spells with a model."""
+    if model.prior is not None:
+        return LearningSession(model, model.prior, rules, sfreq)
     return (TrackingSession if tracks else Session)(model, rules, sfreq)

@@ -41,7 +41,7 @@ def test_nothing_is_overwritten_or_pickled(speller, train, tmp_path):
 def test_newer_and_truncated_files_are_refused(speller, tmp_path):
     speller.save(path := tmp_path / "a.h5")
     with h5py.File(path, "r+") as file:
-        file.attrs["mne-p300-speller"] = json.dumps({"version": 2})
+        file.attrs["mne-p300-speller"] = json.dumps({"version": 3})
     with pytest.raises(ValueError, match="Upgrade"):
         p300.read_speller(path)
     path.write_bytes(path.read_bytes()[:5000])
