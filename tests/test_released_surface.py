@@ -12,6 +12,10 @@ RELEASES = sorted(Path(__file__).parent.glob("stored/surface-*.json"))
 # Released defaults that gave a wrong result, and what took their place.
 CORRECTED_DEFAULTS = {
     "mne_p300.realtime.OnlineSpeller": {"timeout": "30.0"},  # a short dropout lost the run
+    # Too little regularisation gave responses that did not replicate.
+    "mne_p300.estimate_evoked": {"reg": "'auto'"},
+    "mne_p300.Xdawn": {"reg": "'auto'"},
+    "mne_p300.viz.plot_overlap": {"reg": "'auto'"},
 }
 
 

@@ -1,7 +1,5 @@
 """What a recording says about itself, in sentences. The report shows them."""
 
-from typing import TYPE_CHECKING
-
 import mne
 import numpy as np
 
@@ -14,11 +12,11 @@ from ..overlap.xdawn import Xdawn
 from ..paradigm.flashes import TARGET, read_flashes, read_protocol, true_spans
 from ..spelling.expectation import matrix_accuracy
 from ..spelling.offline import can_spell
-from ..spelling.speller import Speller, model_of
-from .evaluation import evaluate, labelled_groups
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..spelling.speller import Speller, recipe_of
+from .curves import Curve, accuracy_curve, learning_aucs, learning_curve, mean_interval
+from .evaluation import bits_per_symbol, labelled_groups, pause_of
+from .forecast import quick_forecast
+from .peaks import NEGATIVITY_WINDOW, P300_WINDOW, Peak, clearest_peak
 
 _BAND = (1.0, 20.0)
 _ODD_SIZE = 5.0  # times the median channel, either way
@@ -34,9 +32,11 @@ class Diagnosis:
         self.flashes = read_protocol(raw)
         self.xdawn: Xdawn | None = None
         self.jitter: Jitter | None = None
-        self.by_repetitions: pd.DataFrame | None = None
-        self.by_calibration: pd.DataFrame | None = None
-        self.best_channel: str | None = None
+        self.accuracy: Curve | None = None  # by repetitions, as is the speed
+        self.speed: Curve | None = None
+        self.learning: Curve | None = None
+        self.peaks: list[Peak] = []
+        self._dropped: list[str] = []
         self._separation = 0.0
         # What the steps would warn of is said in the answers.
         with mne.use_log_level("error"):
@@ -53,16 +53,17 @@ class Diagnosis:
                 lacking = "" if self._separation else _NO_P300
             self.answers = {
                 "Is there a P300?": response,
-                "Which channels are bad?": channels,
+                "Which channels are bad?": self._with_dropped(channels),
                 "Is the timing sound?": self._timing(),
                 "How accurate will spelling be?": lacking or self._accuracy(),
                 "How many repetitions should be used?": lacking or self._repetitions(),
                 "Was the calibration long enough?": lacking or self._length(),
+                "How fast could this person type?": lacking or self._typing(),
             }
         if raw.info["description"]:
             self.answers["What does the recording say of itself?"] = raw.info["description"]
 
-    def _channels(self, marked: list[str]) -> str:
+    def _channels(self, marked: list[str]) -> list[str]:
         """Judge the channels, and set aside those and the samples that cannot be used."""
         raw, good = self.raw, self.flashes.good_samples()
         data, names = raw.get_data(), np.array(raw.ch_names)
@@ -100,21 +101,29 @@ class Diagnosis:
         sentences = [
             f"{what}: {', '.join(which)}." for what, which in findings.items() if len(which)
         ]
-        sentences = sentences or [
-            f"None of the {len(names)} channels is flat, of an odd size or bridged."
-        ]
         if lost.any():
             sentences.append(f"{lost.sum() / self.flashes.sfreq:.1f} s with NaN are left out.")
-        return " ".join(sentences)
+        return sentences
+
+    def _with_dropped(self, sentences: list[str]) -> str:
+        if self._dropped:
+            sentences = [*sentences, f"Noisy or no EEG, and left out: {', '.join(self._dropped)}."]
+        n_channels = len(self.raw.ch_names)
+        all_well = f"None of the {n_channels} channels is flat, of an odd size or bridged."
+        return " ".join(sentences) or all_well
 
     def _response(self) -> str:
-        speller = Speller(adapt=False).fit(self.raw)
-        separation, error = speller.separation_, model_of(speller).score_model.separation_error
+        self._recipe = recipe_of(Speller(adapt=False))
+        self._decoded, ch_names = self._recipe.read(self.raw, self.flashes)
+        self._model = model = self._recipe.fit(self._decoded, ch_names, self.flashes)
+        separation, error = model.score_model.parameters()[2], model.score_model.separation_error
+        bads = self.raw.info["bads"]
+        self._dropped = [name for name in self.raw.ch_names if name not in [*ch_names, *bads]]
         filtered = self.raw.copy().apply_function(
             lambda _: self._signal.data, "all", channel_wise=False
         )
-        self.xdawn = Xdawn(3, reg=0.1).fit(filtered)
-        self.best_channel = self.xdawn.info_["ch_names"][self.xdawn.sensor_ssnr_.argmax()]
+        filtered.info["bads"] = [*bads, *self._dropped]
+        self.xdawn = Xdawn(3).fit(filtered)
         evidence = (
             f"On held-out flashes, targets score {separation:.2f} ± {error:.2f} standard "
             f"deviations above the others (d'; {np.sum(self.flashes.labels == TARGET)} targets)."
@@ -127,14 +136,27 @@ class Diagnosis:
         self._separation = separation
         jitter = estimate_jitter(filtered)
         self.jitter = jitter if jitter.supported else None
-        peak = self.xdawn.times_[self.xdawn.responses_[0].argmax()]
         strength = (
             "a weak one" if separation < 1 else "a clear one" if separation < 2 else "a strong one"
         )
-        return (
-            f"Yes, {strength}. {evidence} The target response is clearest at {self.best_channel}, "
-            f"and its first component peaks at {1e3 * peak:.0f} ms."
-        )
+        return f"Yes, {strength}. {evidence} {self._peaks(self.xdawn.evokeds_['p300'])}"
+
+    def _peaks(self, difference: mne.Evoked) -> str:
+        sizes = self.channel_sizes[[self.raw.ch_names.index(name) for name in difference.ch_names]]
+        is_voltage = set(difference.get_channel_types()) <= {"eeg", "ecog", "seeg", "dbs"}
+        sentences = [f"Target minus non-target, from {_BAND[0]:g} to {_BAND[1]:g} Hz:"]
+        for kind, window, sign in ("positive", P300_WINDOW, 1), ("negative", NEGATIVITY_WINDOW, -1):
+            span = f"between {1e3 * window[0]:.0f} and {1e3 * window[1]:.0f} ms"
+            if (peak := clearest_peak(difference, sizes, window, sign)) is None:
+                sentences.append(f"There is no {kind} peak {span}.")
+                continue
+            self.peaks.append(peak)
+            size = f"{1e6 * peak.amplitude:+.3g} µV" if is_voltage else f"{peak.amplitude:+.3g}"
+            sentences.append(
+                f"The clearest {kind} peak {span} is {size} at {peak.channel}, at "
+                f"{1e3 * peak.time:.0f} ms."
+            )
+        return " ".join(sentences)
 
     def _timing(self) -> str:
         flashes = self.flashes
@@ -165,8 +187,9 @@ class Diagnosis:
                 f"{low:.0f} to {high:.0f})."
             )
             runs = self.jitter.to_data_frame().groupby("run")["latency"]
-            by_run = runs.mean()[runs.count() >= FEWEST_IN_A_RUN]
-            if (span := 1e3 * (by_run.max() - by_run.min())) > 20:
+            by_run = runs.agg(["mean", "sem"])[runs.count() >= FEWEST_IN_A_RUN] * 1e3
+            span = by_run["mean"].max() - by_run["mean"].min()
+            if span > max(20, 5 * by_run["sem"].mean()):
                 sentences.append(
                     f"Runs differ by up to {span:.0f} ms; estimate_offsets and shift_flashes "
                     "align them."
@@ -176,73 +199,104 @@ class Diagnosis:
         return " ".join(sentences)
 
     def _accuracy(self) -> str:
-        n_symbols = int(labelled_groups(self.flashes).max()) + 1
-        if (
-            not can_spell(self.flashes)
-            or n_symbols < 3
-            or not any(t.cue for t in self.flashes.trials)
-        ):
-            self._curve = {n: matrix_accuracy(self._separation, n) for n in range(1, 16)}
+        flashes, held_out = self.flashes, self._model.held_out
+        cued = [trial.layout for trial in flashes.trials if trial.cue and trial.layout]
+        if can_spell(flashes) and len(cued) >= 3 and held_out is not None:
+            self.accuracy = self._curve = accuracy_curve(held_out)
+            self.speed = self._speed(self.accuracy, len(cued[0].symbols))
+            basis = (
+                f"Each of the {len(cued)} symbols is spelled by a speller calibrated on others, "
+                "without learning on the way. That gives"
+            )
+        else:
+            counts, error = np.arange(1, 16), self._model.score_model.separation_error
+            self._curve = Curve(
+                counts,
+                *(
+                    np.array([matrix_accuracy(self._separation + step, n) for n in counts])
+                    for step in (0.0, -2 * error, 2 * error)
+                ),
+            )
             basis = (
                 "There are no codes, or too few symbols, to try spelling. On a 6 x 6 matrix its d' "
                 "would imply"
             )
-        else:
-            size = n_symbols - max(1, n_symbols // 3)
-            self.by_repetitions = evaluate(
-                Speller(adapt=False), self.raw, n_calibration=size, n_splits=6
-            )
-            self._curve = self.by_repetitions.groupby("n_repetitions")["accuracy"].mean().to_dict()
-            basis = (
-                f"Calibrating on {size} of the {n_symbols} symbols and spelling the rest, without "
-                "learning on the way, gives"
-            )
-        shown = sorted({n for n in (1, 3, 5, max(self._curve)) if n in self._curve})
-        figures = ", ".join(f"{self._curve[n]:.0%} with {n}" for n in shown)
-        caveat = " So few symbols make this a rough estimate." if n_symbols < 20 else ""
-        return f"{basis} these shares of right symbols, by repetitions: {figures}.{caveat}"
+        most = len(self._curve.x)
+        figures = "; ".join(
+            f"{self._share(n)} with {n}" for n in sorted({1, 3, 5, most}) if n <= most
+        )
+        return f"{basis} these shares of right symbols, by repetitions: {figures}."
+
+    def _share(self, n_repetitions: int) -> str:
+        _, mean, low, high = (100 * values[n_repetitions - 1] for values in self._curve)
+        return f"{mean:.0f}% (95% interval: {low:.0f} to {high:.0f})"
+
+    def _speed(self, accuracy: Curve, n_symbols: int) -> Curve:
+        flashes = self.flashes[self.flashes.trial_index >= 0]
+        rounds = np.unique(np.c_[flashes.trial_index, flashes.repetitions], axis=0)
+        seconds = accuracy.x * len(flashes) / len(rounds) * flashes.interval + pause_of(flashes)
+        bits = [[bits_per_symbol(share, n_symbols) for share in row] for row in accuracy[1:]]
+        return Curve(accuracy.x, *(60 * np.array(bits) / seconds))
 
     def _repetitions(self) -> str:
-        most = max(self._curve)
-        if self._curve[most] < _WANTED:
+        _, shares, _, highest = self._curve
+        most = len(shares)
+        stopping = "Dynamic stopping (confidence=0.95) finds the number for each symbol by itself."
+        if highest[-1] < _WANTED:
             return (
-                f"Even {most} give only {self._curve[most]:.0%} right. Check the electrodes, and "
+                f"Even {most} give only {self._share(most)} right. Check the electrodes, and "
                 "that the person can keep to the cued symbol."
             )
+        if shares[-1] < _WANTED:
+            return (
+                f"All {most} give {self._share(most)} right. So few symbols leave it open whether "
+                f"{_WANTED:.0%} can be reached. {stopping}"
+            )
         # A dip after a lucky point must not count as enough.
-        enough = 1 + max(
-            (n for n, accuracy in self._curve.items() if accuracy < _WANTED), default=0
-        )
+        enough = 2 + np.flatnonzero(shares < _WANTED).max(initial=-1)
         return (
-            f"{enough}: from there on, {_WANTED:.0%} of the symbols or more are right. Dynamic "
-            "stopping (confidence=0.95) finds the number for each symbol by itself."
+            f"About {enough}: from there on, {_WANTED:.0%} of the symbols or more are right. "
+            + stopping
         )
 
     def _length(self) -> str:
-        n_symbols = int(labelled_groups(self.flashes).max()) + 1
-        if n_symbols < 3:
+        flashes = self.flashes if self._model.held_out is None else self._model.held_out.flashes
+        groups = labelled_groups(flashes)
+        n_symbols, known = int(groups.max()) + 1, groups >= 0
+        unit = "symbols" if can_spell(flashes) else "stretches"
+        aucs = {}
+        if n_symbols >= 3:
+            aucs = learning_aucs(self._recipe, self._decoded, flashes[known], groups[known])
+        if len(aucs) < 2:
             return (
-                f"Hardly: it has {n_symbols} symbols, too few to draw a learning curve. Record "
+                f"Hardly: it has {n_symbols} {unit}, too few to draw a learning curve. Record "
                 "five or more."
             )
-        sizes = sorted({1, max(1, (n_symbols - 1) // 2), n_symbols - 1})
-        self.by_calibration = evaluate(
-            Speller(adapt=False),
-            self.raw,
-            n_calibration=sizes,
-            n_repetitions=None if not can_spell(self.flashes) else 1,
-            n_splits=6,
-        )
-        (half, before), (whole, after) = list(
-            self.by_calibration.groupby("n_calibration")["auc"].mean().items()
-        )[-2:]
+        self.learning = learning_curve(aucs)
+        (half, before), (whole, after) = list(aucs.items())[-2:]
+        low, high = mean_interval(after - before)
         verdict = (
             "Probably not; it was still improving"
-            if after - before > 0.02
+            if np.mean(after - before) > 0.02
             else "Probably; it had levelled off"
         )
-        unit = "symbols" if can_spell(self.flashes) else "stretches"
         return (
             f"{verdict}. From {half} to {whole} {unit}, the held-out AUC of single flashes goes "
-            f"from {before:.2f} to {after:.2f}."
+            f"from {before.mean():.2f} to {after.mean():.2f} (95% interval of the change: "
+            f"{low:+z.2f} to {high:+z.2f})."
+        )
+
+    def _typing(self) -> str:
+        if (forecast := quick_forecast(self._model)) is None:
+            return (
+                "A forecast needs held-out scores of a speller's flashes, and word frequencies: "
+                "install the extra 'language'."
+            )
+        if not forecast.is_complete:
+            return "Too slowly for sentences: in a simulation, the text did not advance."
+        return (
+            f"About {forecast.characters_per_minute:.0f} right characters a minute with mne-p300 "
+            "type. That is simulated from this recording's held-out scores, on a few English "
+            "phrases, with word frequencies, suggestions and adaptive flashes; simulate_typing "
+            "takes your own phrases and a language model."
         )

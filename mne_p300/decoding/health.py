@@ -3,6 +3,8 @@
 A verdict depends on the signal around the flash alone, so a file and a stream give the same.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .signal import Signal, sample_reach
@@ -50,19 +52,42 @@ class ChannelHealth:
         """Give the state, shape (n_onsets, n_channels), at flashes whose epochs are whole."""
         first, last = signal.lags(self._times)
         length = last - first + 1
-        step = max(1, length // 26)
+        starts = onsets[:, None] + first - length * np.arange(_N_BLOCKS)
+        is_whole = signal.piece[np.maximum(starts, 0)] == signal.piece[onsets + last, None]
+        starts = np.where(is_whole & (starts >= 0), starts, starts[:, :1])
+        offsets = np.arange(0, length, max(1, length // 26))
+
+        def blocks_at(at: np.ndarray) -> np.ndarray:
+            blocks = signal.data[:, at[:, None] + offsets][self._used].swapaxes(0, 1)
+            return (blocks - blocks.mean(axis=2, keepdims=True)) / self._deviations[:, None]
+
+        missing = np.zeros((len(onsets), len(self._used)), dtype=bool)
+        if signal.missing is not None:
+            for row, start in zip(missing, starts[:, 0], strict=True):
+                row[:] = signal.missing_between(start, start + length)[self._used]
         states = np.full((len(onsets), self._n_channels), GOOD)
-        for row, onset in zip(states, onsets.tolist(), strict=True):
-            starts = [
-                start
-                for start in range(onset + first, onset + first - _N_BLOCKS * length, -length)
-                if start >= 0 and signal.piece[start] == signal.piece[onset + last]
-            ]
-            blocks = np.array([signal.data[:, at : at + length : step] for at in starts])
-            blocks = blocks[:, self._used] / self._deviations[:, None]
-            missing = signal.missing_between(onset + first, onset + last + 1)[self._used]
-            row[self._used] = self._states(blocks - blocks.mean(axis=2, keepdims=True), missing)
+        for index in self._suspects(blocks_at, starts, missing.any(axis=1)):
+            states[index, self._used] = self._states(blocks_at(starts[index]), missing[index])
         return states
+
+    def _suspects(
+        self, blocks_at: Callable[[np.ndarray], np.ndarray], starts: np.ndarray, lacks: np.ndarray
+    ) -> np.ndarray:
+        """Give the flashes at which :meth:`_states` could find a fault, judging all at once."""
+        left = np.arange(len(starts))
+        is_high = np.ones((len(starts), 2, len(self._used)), dtype=bool)  # power, and residual
+        for number in range(_N_BLOCKS):
+            blocks = blocks_at(starts[left, number])
+            powers = np.mean(blocks**2, axis=2)
+            residuals = np.mean((self._precision @ blocks) ** 2, axis=2) / np.diag(self._precision)
+            if number == 0:
+                lacks = lacks | (powers < _FLAT_BELOW).any(axis=1)
+            is_high &= np.stack([powers, residuals], axis=1) >= _NOISY_ABOVE
+            stays = lacks[left] | is_high.any(axis=(1, 2))
+            left, is_high = left[stays], is_high[stays]
+            if not len(left):
+                break
+        return left
 
     def _states(self, blocks: np.ndarray, missing: np.ndarray) -> np.ndarray:
         """Judge standardised blocks, shape (n_blocks, n_channels, n_times), the epoch first."""

@@ -3,17 +3,15 @@
 import numpy as np
 from scipy.special import ndtr
 
-from .model import FittedModel
+from .model import FittedModel, HeldOut
 
 # Standard errors of d'. Held-out folds share data, so chance reaches further than they say.
 _SHOWN = 3.5
 
 
-def held_out_accuracy(model: FittedModel, n_repetitions: int, n_draws: int = 200) -> float:
-    """Spell the calibration symbols from their held-out scores, with random repetitions."""
-    if model.held_out is None:
-        return float("nan")
-    flashes, scores = model.held_out
+def symbol_accuracies(held_out: HeldOut, n_repetitions: int, n_draws: int = 200) -> np.ndarray:
+    """Give how often each cued symbol is right by its held-out scores of random repetitions."""
+    flashes, scores = held_out
     rng, repetitions, accuracies = np.random.default_rng(0), flashes.repetitions, []
     for number, trial in enumerate(flashes.trials):
         members = (flashes.trial_index == number) & np.isfinite(scores)
@@ -26,7 +24,13 @@ def held_out_accuracy(model: FittedModel, n_repetitions: int, n_draws: int = 200
         draws = rng.random((n_draws, len(totals))).argsort(axis=1)[:, :n_repetitions]
         chosen = totals[draws].sum(axis=1).argmax(axis=1)
         accuracies.append(np.mean(chosen == trial.layout.symbols.index(trial.cue)))
-    return float(np.mean(accuracies)) if accuracies else float("nan")
+    return np.array(accuracies)
+
+
+def held_out_accuracy(model: FittedModel, n_repetitions: int) -> float:
+    """Give the share of the calibration's symbols that their held-out scores spell right."""
+    shares = [] if model.held_out is None else symbol_accuracies(model.held_out, n_repetitions)
+    return float(np.mean(shares)) if len(shares) else float("nan")
 
 
 def shows_p300(model: FittedModel) -> bool:

@@ -9,8 +9,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 import mne
 
+from ..assessment.curves import Curve
 from ..assessment.diagnosis import Diagnosis
-from .evaluation import plot_evaluation
+from .canvas import BLUE, panels
 from .paradigm import plot_target_intervals
 from .responses import plot_channel_sizes, plot_responses
 
@@ -22,7 +23,8 @@ def make_report(
     """Answer an experimenter's questions about a recording.
 
     Is there a P300, which channels are bad, is the timing sound, how accurate will spelling
-    be, how many repetitions does it need, and was the calibration long enough?
+    be, how many repetitions does it need, was the calibration long enough, and how fast could
+    the person type?
 
     Parameters
     ----------
@@ -57,14 +59,32 @@ def make_report(
 def _figures(found: Diagnosis) -> Iterator[tuple[str, Any]]:
     yield "Size of each channel", plot_channel_sizes(found.channel_sizes, found.info)
     if found.xdawn is not None:
-        yield "Responses", plot_responses(found.xdawn.evokeds_, found.best_channel, show=False)
+        names = list(dict.fromkeys(peak.channel for peak in found.peaks)) or [None]
+        axes = panels(None, 1, len(names))
+        for axis, name in zip(axes, names, strict=True):
+            plot_responses(found.xdawn.evokeds_, name, axes=axis, show=False)
+        yield "Responses", axes[0].figure
         yield "xDAWN components", found.xdawn.plot(show=False)
         yield "Share of the target response", found.xdawn.plot_ssnr(show=False)
         yield "Time between targets", plot_target_intervals(found.raw, show=False)
     if found.jitter is not None:
         yield "Latency of each target", found.jitter.plot(show=False)
-    if found.by_repetitions is not None:
-        yield "Accuracy", plot_evaluation(found.by_repetitions, show=False)
-        yield "Speed", plot_evaluation(found.by_repetitions, "bits_per_minute", show=False)
-    if found.by_calibration is not None:
-        yield "Length of the calibration", plot_evaluation(found.by_calibration, "auc", show=False)
+    if found.accuracy is not None and found.speed is not None:
+        yield "Accuracy", _plot_curve(found.accuracy, "Repetitions", "Symbols right (%)", 100)
+        yield "Speed", _plot_curve(found.speed, "Repetitions", "Information (bits/min)")
+    if found.learning is not None:
+        labels = "Calibration symbols", "Area under the ROC curve"
+        yield "Length of the calibration", _plot_curve(found.learning, *labels)
+
+
+def _plot_curve(curve: Curve, xlabel: str, ylabel: str, factor: float = 1) -> Any:
+    (axis,) = panels(None)
+    axis.plot(curve.x, factor * curve.mean, color=BLUE, marker="o", label="Mean of the symbols")
+    band = factor * curve.low, factor * curve.high
+    axis.fill_between(curve.x, *band, color=BLUE, alpha=0.15, linewidth=0, label="95% interval")
+    axis.set(xlabel=xlabel, ylabel=ylabel)
+    if factor == 100:
+        axis.set_ylim(0, 102)
+    axis.locator_params(axis="x", integer=True)
+    axis.legend()
+    return axis.figure

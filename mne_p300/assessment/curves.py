@@ -1,0 +1,93 @@
+"""Held-out accuracy and learning curves, in which every symbol is tested equally often."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import beta, t
+from sklearn.metrics import roc_auc_score
+
+from ..decoding.signal import Signal
+from ..decoding.splits import apart_from, has_both_classes
+from ..paradigm.flashes import Flashes
+from ..spelling.expectation import symbol_accuracies
+from ..spelling.model import HeldOut
+from ..spelling.recipe import Recipe
+
+_N_FOLDS = 5
+
+
+class Curve(NamedTuple):
+    """A mean over symbols at each ``x``, with its 95% interval."""
+
+    x: np.ndarray
+    mean: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def share_interval(shares: np.ndarray, n_tries: float = 1) -> tuple[float, float]:
+    """Give the 95% interval of the mean of the symbols' shares of right choices.
+
+    It is Jeffreys' interval. A symbol's ``n_tries`` independent tries count as far as the
+    symbols agree, so the count lies between one for each symbol and all the tries.
+    """
+    n_symbols, mean = len(shares), shares.mean()
+    # One symbol that goes the other way keeps a few that agree by luck from counting in full.
+    spread = np.var(np.r_[shares, float(mean < 0.5)], ddof=1)
+    count = n_symbols * np.clip(mean * (1 - mean) / spread, 1, n_tries)
+    low, high = beta.ppf([0.025, 0.975], count * mean + 0.5, count * (1 - mean) + 0.5)
+    return min(low, mean), max(high, mean)
+
+
+def mean_interval(values: np.ndarray) -> tuple[float, float]:
+    """Give Student's 95% interval of a mean."""
+    margin = t.ppf(0.975, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values))
+    return values.mean() - margin, values.mean() + margin
+
+
+def accuracy_curve(held_out: HeldOut) -> Curve:
+    """Give the share of right symbols for each number of repetitions that most trials have."""
+    flashes, repetitions = held_out.flashes, held_out.flashes.repetitions
+    cued = [number for number, trial in enumerate(flashes.trials) if trial.cue]
+    counts = [repetitions[flashes.trial_index == number].max(initial=-1) + 1 for number in cued]
+    most = int(np.median([count for count in counts if count]))
+    points = []
+    for count in range(1, most + 1):
+        shares = symbol_accuracies(held_out, count)
+        points.append((count, shares.mean(), *share_interval(shares, most / count)))
+    return Curve(*np.transpose(points))
+
+
+def learning_aucs(
+    recipe: Recipe, signal: Signal, flashes: Flashes, groups: np.ndarray
+) -> dict[int, np.ndarray]:
+    """Give each symbol's AUC after calibrations of one, half and most of the other symbols.
+
+    ``groups`` numbers the flashes' symbols from 0. A size that cannot be trained is left out.
+    """
+    n_symbols = int(groups.max()) + 1
+    blocks = np.array_split(np.arange(n_symbols), min(_N_FOLDS, n_symbols))
+    most, duration = n_symbols - len(blocks[0]), recipe.times[-1] - recipe.times[0]
+    aucs = {}
+    for size in sorted({1, -(-most // 2), most}):
+        folds = []
+        for block in blocks:
+            test, following = np.isin(groups, block), (block[-1] + 1 + np.arange(size)) % n_symbols
+            folds.append((np.isin(groups, following) & apart_from(flashes, test, duration), test))
+        if all(has_both_classes(flashes.labels[train]) for train, _ in folds):
+            scores = recipe.new_decoder().fit_and_hold_out(signal, flashes, folds)
+            members = (groups == number for number in range(n_symbols))
+            aucs[size] = np.array(
+                [
+                    roc_auc_score(flashes.labels[own], scores[own])
+                    for own in members
+                    if has_both_classes(flashes.labels[own], fewest=1)
+                ]
+            )
+    return aucs
+
+
+def learning_curve(aucs: dict[int, np.ndarray]) -> Curve:
+    """Average what :func:`learning_aucs` gave."""
+    points = [(size, own.mean(), *np.clip(mean_interval(own), 0, 1)) for size, own in aucs.items()]
+    return Curve(*np.transpose(points))
