@@ -9,6 +9,7 @@ from .classifiers.blda import BLDA as BLDA
 from .classifiers.svm_ensemble import SVMEnsemble as SVMEnsemble
 from .classifiers.template import MatchedTemplate as MatchedTemplate
 from .classifiers.wavelet_features import TimeFrequencyFeatures as TimeFrequencyFeatures
+from .io.moabb import read_moabb as read_moabb
 from .io.read import read_raw as read_raw
 from .language.keyboard import Keyboard as Keyboard
 from .language.keyboard_file import read_keyboard as read_keyboard
