@@ -24,6 +24,7 @@ from .descriptions import (
     parse_flash,
     read_trial,
 )
+from .moabb import true_annotations
 from .repetitions import count_repetitions
 
 __all__ = [
@@ -178,7 +179,7 @@ def is_bad_or_edge(description: str) -> bool:
 def read_protocol(raw: mne.io.BaseRaw, reject_by_annotation: bool = True) -> Flashes:
     """Read flashes, trials, runs and bad spans; there may be no flashes."""
     check_raw(raw)
-    annotations, sfreq, n_times = raw.annotations, raw.info["sfreq"], int(raw.n_times)
+    annotations, sfreq, n_times = true_annotations(raw), raw.info["sfreq"], int(raw.n_times)
     descriptions = annotations.description.tolist()
     distinct = {text: index for index, text in enumerate(set(descriptions))}
     which = np.fromiter(map(distinct.__getitem__, descriptions), dtype=int)

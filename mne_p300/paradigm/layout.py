@@ -10,8 +10,9 @@ import numpy as np
 
 from .._checks import check_count, check_option
 from .codes import code_array, code_of_keys, keys_of_code, states_keys
+from .typed import BACKSPACES as BACKSPACES
+from .typed import typed_text as typed_text
 
-BACKSPACES = ("⌫", "\b", "<BS>", "Backspace")
 SPACES = (" ", "_", "Space")
 
 
@@ -236,17 +237,6 @@ def check_symbols(layout: Layout, symbols: Iterable[str | None]) -> None:
             f"The symbols {missing} are not in the layout, which has {' '.join(layout.symbols)}. "
             "Change the text or the layout; give words as a list."
         )
-
-
-def typed_text(symbols: Iterable[str | None]) -> str:
-    """Join symbols into text; a backspace removes the symbol before it."""
-    kept: list[str] = []
-    for symbol in symbols:
-        if symbol in BACKSPACES:
-            del kept[-1:]
-        elif symbol:
-            kept.append(symbol)
-    return "".join(kept)
 
 
 def flash_sequence(layout: Layout, n_repetitions: int, rng: np.random.Generator) -> np.ndarray:
