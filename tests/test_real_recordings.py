@@ -110,3 +110,20 @@ def test_the_flash_line_goes_and_the_p300_stays(competition2, method):
 def test_report(data, tmp_path, name, answer):
     assert main(["report", str(data / name), "-o", str(tmp_path / "r.html")]) == 0
     assert f"Is there a P300?</h5><p>{answer}" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_bci2000s_oddball_is_whole_and_evaluated(data):
+    raw = p300.read_raw(data / "bci2000-oddball/eeg2_1.dat")
+    labels = p300.make_epochs(raw).metadata["target"]
+    assert (len(labels), labels.isna().sum()) == (100, 0) and 0 < labels.sum() < 30
+    assert p300.evaluate(p300.Speller(), raw, n_splits=2)["auc"].mean() > 0.6
+
+
+@pytest.mark.parametrize("suffix", [".vhdr", ".edf", ".set"])
+def test_an_export_spells(data, tmp_path, suffix):
+    for name in ("eeg3_1", "eeg3_2"):
+        p300.read_raw(data / f"bci2000/{name}.dat").export(
+            tmp_path / (name + suffix), verbose="error"
+        )
+    train, test = (p300.read_raw(path) for path in sorted(tmp_path.glob(f"*{suffix}")))
+    assert p300.Speller().fit(train).predict(test).text == "6MK?"

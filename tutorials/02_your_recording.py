@@ -2,65 +2,106 @@
 Bring your own recording
 ========================
 
-What if :func:`~mne_p300.read_raw` does not know my format? Open it with MNE, and say where the
-flashes are. A simulated recording with a stim channel and no annotations stands in for yours.
+How do I open my lab's file? :func:`~mne_p300.read_raw` takes whatever MNE opens, and
+``marker_map`` says which markers are flashes. Simulated recordings, saved as BrainVision and EDF,
+stand in for yours; writing them needs ``pip install pybv edfio``.
 """
 
 import tempfile
+from pathlib import Path
 
 import mne
-import mne_bids
 import numpy as np
 
 import mne_p300 as p300
 
-simulated = p300.realtime.add_stim_channel(p300.simulate_raw("CAT", 8, rng=0))
-raw = simulated.set_annotations(None)  # <- your file: mne.io.read_raw("copy.vhdr", preload=True)
+mne.set_log_level("error")
+scratch = tempfile.TemporaryDirectory()
+folder = Path(scratch.name)
+
+simulated = p300.simulate_raw("BRAIN", 8, channels=8, sfreq=250, rng=0)
+flashes = p300.make_epochs(simulated)
+samples, codes = flashes.events[:, 0], flashes.metadata["code"].to_numpy(int)
+is_target = flashes.metadata["target"].to_numpy(bool)
+
+
+def save_with_triggers(name, triggers):
+    """Write the simulated EEG as a recorder would, with a number for each flash."""
+    markers = mne.Annotations(simulated.times[samples], 0, [f"Stimulus/S{n:3}" for n in triggers])
+    simulated.copy().set_annotations(markers).export(folder / name)
+    return folder / name
+
+
+oddball = save_with_triggers("oddball.vhdr", np.where(is_target, 12, 22))  # <- your file
 
 # %%
-# From a stim channel
-# -------------------
-# Here a flash is its code, plus 100 for a target or 200 otherwise. Pauses tell the trials apart.
+# Which markers are there?
+# ------------------------
+# Numbers mean something else in every lab, so none is guessed. The error lists them.
 
-events = mne.find_events(raw, consecutive=True, shortest_event=1)
-events = events[events[:, 2] < 300]
-samples, codes, is_target = events[:, 0], events[:, 2] % 100, events[:, 2] < 200
+try:
+    p300.make_epochs(p300.read_raw(oddball))
+except ValueError as error:
+    print(error)
+
+# %%
+# Targets and non-targets
+# -----------------------
+# ``12`` matches ``Stimulus/S 12``, an annotation ``12``, and a 12 on a trigger channel. That is
+# enough for waveforms and for scoring flashes. On the command line it is
+# ``mne-p300 evaluate oddball.vhdr --target 12 --nontarget 22``.
+
+raw = p300.read_raw(oddball, marker_map={12: "flash/target", 22: "flash/nontarget"})
+print(f"Held-out AUC: {p300.evaluate(p300.Speller(), raw, n_splits=2)['auc'].mean():.2f}")
+p300.estimate_evoked(raw.copy().filter(1, 20))["p300"].plot()
+
+# %%
+# Rows and columns
+# ----------------
+# To spell, the map also gives each flash's code, and a layout says which keys a code lights.
+# Here the trigger is the code, and ``text`` is what the person was asked to copy. If your
+# triggers mark the targets too, write ``"flash/target/7"`` and leave out ``text``. Pauses tell
+# the symbols apart.
+
 layout = p300.Layout.from_rows(["ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ1234", "56789_"])
-marked = p300.annotate_flashes(raw, samples, codes, targets=is_target, layout=layout)
-p300.make_epochs(marked).metadata.head()
+marker_map = {code: f"flash/unknown/{code}" for code in range(1, 13)}
+copy = save_with_triggers("copy.vhdr", codes)  # <- your file
+raw = p300.read_raw(copy, marker_map=marker_map, layout=layout, text="BRAIN")
+speller = p300.Speller().fit(raw)
 
 # %%
-# Check that a code means what you think. If the copied text is known, ``text="CAT"`` can
-# replace ``targets``.
+# Check that a code means what you think: some programs count the rows first.
 
 p300.viz.plot_layout(layout, code=9)
 
 # %%
-# From events alone
-# -----------------
-# What needs only onsets takes MNE's ``events`` and ``event_id``.
+# Exports and BIDS
+# ----------------
+# Flashes, trials and the layout are annotations, so an export keeps them and needs no map. A
+# file in a BIDS data set, or an ``mne_bids.BIDSPath``, is read with its events and bad channels.
 
-event_id = {"target": list(range(101, 113)), "nontarget": list(range(201, 213))}
-print(p300.estimate_evoked(raw, events, event_id)["p300"])
+p300.simulate_raw("HI", 8, channels=8, sfreq=250, rng=1).export(folder / "free.edf")
+print(speller.predict(p300.read_raw(folder / "free.edf")).text)
+
+# %%
+# From arrays
+# -----------
+# If the flashes are in a log file, or no reader knows the format, make a Raw with MNE and say
+# where they are. Samples count like those of MNE's events.
+
+plain = mne.io.RawArray(simulated.get_data(), simulated.info)
+marked = p300.annotate_flashes(plain, samples, codes, targets=is_target, layout=layout)
+p300.make_epochs(marked).metadata.head()
 
 # %%
 # From MOABB
 # ----------
-# Its recordings have ``Target`` and ``NonTarget`` annotations, which work as they are. They have
-# no codes, so flashes can be scored but nothing spelled.
+# MOABB's annotations begin with the epoch, which in several data sets is 0.2 s before the flash.
+# :func:`~mne_p300.read_moabb` puts the flashes at their onsets, with their codes where the data
+# set has them::
+#
+#     from moabb.datasets import BNCI2014_008
+#
+#     raw = p300.read_moabb(BNCI2014_008(), subject=1)
 
-names = np.where(is_target, "Target", "NonTarget")
-moabb = raw.copy().set_annotations(mne.Annotations(raw.times[samples - raw.first_samp], 0, names))
-print(p300.evaluate(p300.Speller(), moabb)["auc"].mean())
-
-# %%
-# Through BIDS
-# ------------
-# Flashes and trials are annotations, so MNE-BIDS keeps them.
-
-with tempfile.TemporaryDirectory() as folder, mne.use_log_level("error"):
-    marked.save(f"{folder}/copy_raw.fif")
-    path = mne_bids.BIDSPath("01", task="speller", datatype="eeg", root=f"{folder}/bids")
-    mne_bids.write_raw_bids(mne.io.read_raw(f"{folder}/copy_raw.fif"), path, format="BrainVision")
-    again = mne_bids.read_raw_bids(path).load_data()
-print(p300.make_epochs(again).metadata.groupby("trial")["cue"].first())
+scratch.cleanup()

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _USUAL_PAUSE = 2.5
+_N_STRETCHES = 5
 
 
 class Split(NamedTuple):
@@ -78,7 +79,8 @@ def evaluate(
     speller : Speller
         The settings. Copies of it are fitted; it is not changed.
     raw : mne.io.Raw | list | dict
-        A labelled recording, or one for each person. Without flash codes only AUC is given.
+        A labelled recording, or one for each person. An oddball gives only AUC; one long
+        sequence is cut into five stretches of time, which count as its symbols.
     n_calibration : int | list of int | None
         Numbers of calibration symbols. Default: half of the labelled ones.
     n_repetitions : int | list of int | None
@@ -149,7 +151,7 @@ def rules_for(
     flashes: Flashes, n_repetitions: Any, confidence: Any, prior: Prior | None
 ) -> list[Rules]:
     """List the ways of deciding to be measured; none for a recording that cannot spell."""
-    if not can_spell(flashes):
+    if not can_spell(flashes) or _is_coded_oddball(flashes):
         return []
     most = (
         int(flashes.repetitions[(flashes.labels == TARGET) & (flashes.trial_index >= 0)].max()) + 1
@@ -166,9 +168,28 @@ def labelled_groups(flashes: Flashes) -> np.ndarray:
     known = flashes.labels != UNKNOWN
     if can_spell(flashes):
         known &= np.isin(flashes.trial_index, [i for i, t in enumerate(flashes.trials) if t.cue])
-        found = flashes.trial_index[known]
-    else:
-        found = symbol_groups(flashes[known])
+        return _with_targets(flashes, known, flashes.trial_index[known])
+    return _stretches(flashes)
+
+
+def _is_coded_oddball(flashes: Flashes) -> bool:
+    """Tell whether the codes name stimuli and no keys: in one sequence, or fitting no cue."""
+    if not can_spell(flashes):
+        return False
+    cued = [trial.layout for trial in flashes.trials if trial.cue and trial.layout]
+    return not cued or len(cued) == 1 and all(len(g) == 1 for g in cued[0].groups.values())
+
+
+def _stretches(flashes: Flashes) -> np.ndarray:
+    """Group an oddball by its pauses, or by time where nearly all of it is one sequence."""
+    known = flashes.labels != UNKNOWN
+    found = symbol_groups(flashes[known])
+    if np.bincount(found).max() > 0.8 * len(found):
+        found = np.arange(len(found)) * _N_STRETCHES // len(found)
+    return _with_targets(flashes, known, found)
+
+
+def _with_targets(flashes: Flashes, known: np.ndarray, found: np.ndarray) -> np.ndarray:
     groups = np.full(len(flashes), -1)
     groups[known] = found
     attended = np.unique(groups[known & (flashes.labels == TARGET)])
@@ -180,7 +201,7 @@ def draw_splits(
 ) -> list[Split]:
     """Choose ``size`` calibration symbols, or half of them, in different ways."""
     check_count("n_splits", n_splits)
-    groups = labelled_groups(flashes)
+    groups = _stretches(flashes) if _is_coded_oddball(flashes) else labelled_groups(flashes)
     n_symbols = int(groups.max()) + 1
     size = max(1, n_symbols // 2) if size is None else size
     check_count("n_calibration", size)
@@ -238,7 +259,8 @@ def score_split(
     blind = replace(truth, labels=np.full(len(truth), UNKNOWN))
     if not rules:
         scores = fixed_scores(model, signal, blind)
-        return [keys | {"n_repetitions": 1, "auc": _auc(truth, scores)}]
+        single = replace(truth, codes=np.full(len(truth), NO_CODE))
+        return [keys | {"n_repetitions": 1, "auc": _auc(single, scores)}]
     pause = pause_of(flashes) if pause is None else pause
     return [
         keys | _measure(spell(model, signal, blind, rule), rule, truth, pause) for rule in rules

@@ -74,16 +74,17 @@ def _markers(given: str) -> list[str]:
     return found
 
 
-def add_files(parser: argparse.ArgumentParser) -> None:
-    """Declare the recordings, and how to read them."""
+def add_files(parser: argparse.ArgumentParser) -> argparse.Action:
+    """Declare the recordings, and how to read them; give the argument for the files."""
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="recordings, concatenated as runs")
+    files = add("files", nargs="+", metavar="FILE", help="recordings, concatenated as runs")
     add("--text", help="the symbols that were copied, for a file without labels")
     add("--sfreq", type=float, help="the sampling rate in Hz")
     add("--part", help="train or test in a g.tec file; the EEG stream in an XDF file")
     add("--bads", nargs="+", default=[], metavar="NAME", help="channels to leave out")
     add_markers(parser)
     add_layout_and_channels(parser)
+    return files
 
 
 def read_files(arguments: argparse.Namespace) -> "mne.io.BaseRaw":

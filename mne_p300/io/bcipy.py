@@ -41,7 +41,7 @@ def from_bcipy(table: Table, path: Path, overrides: Overrides) -> Recording:
     except ValueError:
         sfreq = np.nan  # refused with its remedy, unless the user gives one
     sfreq, device = overrides.sfreq or sfreq, _device(path.parent, stated["daq_type"])
-    lower = [name.lower() for name in header]
+    lower = [name.lower().replace(" ", "_") for name in header]
     clock = table.columns[lower.index("lsl_timestamp")].copy() if "lsl_timestamp" in lower else None
     channels = [i for i, name in enumerate(lower) if name not in ("", "timestamp", "lsl_timestamp")]
     names = [header[index] for index in channels]
@@ -103,7 +103,9 @@ def _static_offset(folder: Path, device: dict, recording: Recording) -> float:
             "Assumed no static offset, since devices.json states none (BciPy's default is 0.1 s; "
             "shift_flashes adds it)."
         )
-    return float(offset or 0)
+    if not re.fullmatch(r"[-+]?\d*[.,]?\d+([eE]-\d+)?", seconds := str(offset or 0).strip()):
+        raise ValueError(f"its device's static offset is {offset!r}. Write it in seconds, as 0.1.")
+    return float(seconds.replace(",", "."))
 
 
 def _read_triggers(path: Path) -> list[Trigger]:

@@ -76,6 +76,8 @@ class Cells:
             digits = re.sub(self._grouping, "", cell)
             if cell.count(self._other) == 1 and self._decimal not in cell:
                 self._doubtful.setdefault(column, (line, cell))
+        elif self._decimal not in cell:  # a mark that cannot part thousands is a decimal one
+            digits = cell.replace(self._other, self._decimal)
         try:
             if self._other in digits:
                 raise ValueError
@@ -107,14 +109,14 @@ class Cells:
         for column, (line, cell) in self._doubtful.items():
             values = self.columns[column][np.isfinite(self.columns[column])]
             # Only a count or a marker, with whole numbers throughout, is plainly in thousands.
-            is_count = np.all(values % 1 == 0) and (
-                np.any(np.abs(values) < 1000) or np.all(np.diff(values) >= 0)
-            )
-            if not is_count:
+            is_marker = column in self.texts and not cell.endswith("000")
+            if np.any(values % 1) or not (is_marker or np.all(np.diff(values) >= 0)):
                 raise ValueError(
                     f"line {line} has {cell!r} in column {column + 1}. The file's decimal mark is "
                     f"{self._decimal!r}, so the {self._other!r} may mark decimals or thousands. "
                     f"Write it as {cell.replace(self._other, self._decimal)} or as "
                     f"{cell.replace(self._other, '')}."
                 )
+        for values in self.columns:
+            values[np.isinf(values)] = np.nan
         return sorted(self._words.keys() - self.texts.keys())

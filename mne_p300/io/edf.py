@@ -10,6 +10,7 @@ import numpy as np
 
 from .channels import channel_type
 from .limits import check_channels, warn_cut_off
+from .runs import as_array
 
 MAGICS = (b"0       ", b"\xffBIOSEMI")
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
@@ -116,7 +117,8 @@ def _load(path: Path, header: _Header, **options: Any) -> mne.io.BaseRaw:
         try:
             with path.open("rb") as file:  # as a file object, any name will do
                 source = path if is_named else file
-                return read(source, preload=True, encoding=encoding, verbose="error", **options)
+                raw = read(source, preload=True, encoding=encoding, verbose="error", **options)
+            return raw if is_named else as_array(raw)  # an open file cannot be copied
         except Exception as error:  # MNE's parser raises many kinds
             if encoding == "latin1" or "encoding" not in str(error):
                 raise ValueError(f"MNE cannot read it ({error}). Export it again.") from error

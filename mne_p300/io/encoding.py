@@ -21,10 +21,16 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
+def is_guessed(content: bytes) -> bool:
+    """Tell whether text is in a code page, which it cannot name."""
+    try:
+        codecs.getincrementaldecoder(encoding_of(content))().decode(content)
+    except UnicodeDecodeError:
+        return True
+    return False
+
+
 def decode(content: bytes) -> str:
     """Decode a whole file, or its start."""
-    encoding = encoding_of(content)
-    try:
-        return codecs.getincrementaldecoder(encoding)().decode(content)
-    except UnicodeDecodeError:
-        return content.decode(WINDOWS_TEXT, errors="replace")
+    encoding = WINDOWS_TEXT if is_guessed(content) else encoding_of(content)
+    return codecs.getincrementaldecoder(encoding)("replace").decode(content)

@@ -7,6 +7,7 @@ from pathlib import Path
 import mne
 
 from .limits import check_channels, check_markers, check_size, warn_cut_off
+from .runs import as_array
 
 MAGIC = b"\x00\x00\x00\x64\x00\x00\x00\x1f"
 
@@ -20,7 +21,7 @@ def open_fif(path: Path) -> mne.io.BaseRaw:
         else:
             with path.open("rb") as file:
                 whole = io.BytesIO(file.read(n_whole))
-            raw = mne.io.read_raw_fif(whole, preload=True, verbose="error")
+            raw = as_array(mne.io.read_raw_fif(whole, preload=True, verbose="error"))
     except Exception as error:  # MNE's parser raises many kinds
         cause = "" if n_whole is None else "it is truncated, and "
         raise ValueError(f"{cause}MNE finds no continuous recording in it ({error}).") from error

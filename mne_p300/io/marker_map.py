@@ -14,7 +14,7 @@ from .._files import check_source
 from .._messages import warn
 from ..paradigm.flashes import LABEL_NAMES, UNKNOWN, describe_flash, parse_flash
 from ..paradigm.markers import TRIAL_CANCEL, TRIAL_END, parse_trial
-from .encoding import decode
+from .encoding import decode, is_guessed
 
 _NUMBER = r"[-+]?\d{1,18}(?:\.0*)?"
 _EXAMPLE = "flash/target, flash/nontarget/7, trial or trial/end"
@@ -24,7 +24,7 @@ _UNKNOWN_MEANING = "{!r} is no meaning that a marker can have. Write it as " + _
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     """Spell a marker in one way: ``Stimulus/S 12``, ``S12`` and ``12.0`` are all ``12``."""
-    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    text = " ".join(unicodedata.normalize("NFKC", text).replace("\0", "").split())
     text = re.sub(r"^(?:Stimulus|Response(?=/R ?\d)|Comment)/", "", text)
     if match := re.fullmatch(rf"(?:[Ss] ?|condition |(R) ?)?({_NUMBER})", text):
         return (match[1] or "") + str(int(match[2].partition(".")[0]))
@@ -121,20 +121,26 @@ def read_marker_map(fname: str | os.PathLike) -> dict:
     """Read a JSON object, or lines of a marker and its meaning as a spreadsheet saves them."""
     path = check_source(fname)
     try:
-        text = unicodedata.normalize("NFKC", _read_short(path)).rstrip("\x1a")
+        content = _read_short(path)
+        text = unicodedata.normalize("NFKC", decode(content)).rstrip("\x1a")
         is_json = text.lstrip().startswith("{")
         pairs = _json_pairs(text) if is_json else _table_pairs(text)
         if not pairs:
             raise ValueError("it names no marker. Write lines such as: 12,flash/target")
+        if is_guessed(content) and (doubtful := [key for key, _ in pairs if not key.isascii()]):
+            warn(
+                f"{path.name} is not UTF-8. As Western Windows text it names the markers "
+                f"{_listed(doubtful)}; if those are garbled, save it as UTF-8."
+            )
         return map_of_pairs(pairs)
     except ValueError as error:
         raise ValueError(f"Cannot read the marker map {path}: {error}") from error
 
 
-def _read_short(path: Path) -> str:
+def _read_short(path: Path) -> bytes:
     if path.stat().st_size > 10**7:
         raise ValueError("it is over 10 MB, so it is some other file. Check the name.")
-    return decode(path.read_bytes())
+    return path.read_bytes()
 
 
 def _json_pairs(text: str) -> list[tuple[str, str]]:
@@ -166,10 +172,12 @@ def _table_pairs(text: str) -> list[tuple[str, str]]:
 
 
 def _pair(line: str) -> tuple[str, str] | None:
-    """Find the cell that holds a meaning; the marker is the one before it."""
+    """Find the cell that holds a meaning; the marker is the one beside it."""
     splits = [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for mark in "\t;|,=:"]
     for row in [*splits, line.rsplit(None, 1)]:
         cells = [cell.strip(" \t'“”") for cell in row if cell.strip()]
         if len(cells) >= 2 and _understood(cells[1]):
             return re.sub(r"^(\d+),0*$", r"\1", cells[0]), cells[1]
+        if len(cells) == 2 and _understood(cells[0]) and not re.search("(?i)flash|targ", cells[1]):
+            return cells[1], cells[0]
     return None

@@ -31,7 +31,7 @@ def header_of(path: Path) -> Path | None:
 def open_with_mne(path: Path) -> mne.io.BaseRaw:
     """Check a file's limits from its header, and load as much of it as is whole."""
     suffix = path.suffix.lower()
-    header = decode(path.read_bytes()[: 10**7]) if suffix == ".vhdr" else ""
+    header = decode(path.read_bytes()) if suffix == ".vhdr" else ""
     _check_brainvision(path, header)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -83,7 +83,10 @@ def _asking_mne(path: Path, call: Callable[[], mne.io.BaseRaw]) -> mne.io.BaseRa
                 "it is empty or in no format that mne-p300 or MNE knows by its content or by the "
                 f"ending {path.suffix!r}. Make an mne.io.RawArray and call annotate_flashes."
             ) from error
-        raise ValueError(f"MNE cannot read it as a continuous recording ({error}).") from error
+        raise ValueError(
+            f"MNE cannot read it as a continuous recording ({error}). Export it again; if a header "
+            "or marker file was edited, check that and save it as UTF-8."
+        ) from error
 
 
 def _check_brainvision(path: Path, header: str) -> None:

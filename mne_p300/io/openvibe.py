@@ -38,20 +38,24 @@ _TICKS = 2.0**32  # in a second
 
 def is_openvibe_table(table: Table) -> bool:
     """Tell whether a table has the header of OpenViBE's signals."""
-    return bool(table.header and _SIGNAL_HEADER.fullmatch(table.header[0]))
+    return any(map(_SIGNAL_HEADER.fullmatch, table.header or ()))
 
 
 def from_openvibe_table(table: Table, overrides: Overrides) -> Recording:
     """Read a signal's CSV. A row's stimulations are joined by colons, and have their own dates."""
     header = table.header or []
     lower = [name.lower() for name in header]
-    sfreq = overrides.sfreq or float(re.sub(_SIGNAL_HEADER, r"\1", lower[0]).replace(",", "."))
-    times = table.columns[0].copy()
+    clock = next(name for name in lower if _SIGNAL_HEADER.fullmatch(name))
+    sfreq = overrides.sfreq or float(_SIGNAL_HEADER.sub(r"\1", clock).replace(",", "."))
+    times = table.columns[lower.index(clock)].copy()
     steps = np.diff(times) * sfreq
-    if not np.isfinite(times).all() or np.any(steps < -0.5):
+    if np.isnan(times).any():
         raise ValueError(
-            "its times are missing or go back, as those of overlapping epochs do. Record the "
-            "continuous signal."
+            f"the time of sample {np.isnan(times).argmax() + 1} is missing. Fill it in."
+        )
+    if np.any(steps < -0.5):
+        raise ValueError(
+            "its times go back, as those of overlapping epochs do. Record the continuous signal."
         )
 
     def entries(name: str) -> dict[int, list[str]]:
@@ -76,8 +80,8 @@ def from_openvibe_table(table: Table, overrides: Overrides) -> Recording:
                     f"the events {':'.join(codes)!r} of sample {row + 1} are not numbers with a "
                     "date for each. Correct or delete them."
                 ) from error
-    others = ("", "epoch", "event id", "event date", "event duration")
-    channels = [index for index, name in enumerate(lower) if index and name not in others]
+    others = ("", clock, "epoch", "event id", "event date", "event duration")
+    channels = [index for index, name in enumerate(lower) if name not in others]
     names = [header[index] for index in channels]
     recording = Recording(take_columns(table.columns, channels), sfreq, 1e-6, names)
     recording.assumed["units"] = "µV"

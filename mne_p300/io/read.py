@@ -24,7 +24,7 @@ from .marker_map import check_marker_map, warn_of_absent
 from .matlab import read_matlab
 from .openvibe import read_gdf, read_ov
 from .recording import Overrides, Recording
-from .runs import join_runs
+from .runs import join_runs, with_whole_rate
 from .text import read_text
 from .triggers import type_triggers
 from .xdf import read_xdf
@@ -187,6 +187,7 @@ def _open_with_mne(
     if is_fif:
         type_triggers(raw)
     else:
+        raw = with_whole_rate(raw)
         mne_formats.complete(raw, overrides)
     if overrides.marker_map is not None:
         overrides = replace(

@@ -8,7 +8,7 @@ import numpy as np
 from mne.utils import logger
 
 from ..paradigm.annotate import reconcile, set_flashes, write_protocol
-from ..paradigm.flashes import UNKNOWN, Trial, read_protocol
+from ..paradigm.flashes import UNKNOWN, Trial, read_protocol, true_spans
 from ..paradigm.layout import STANDARD, Layout
 from ..paradigm.markers import set_markers
 from .channels import eeg_info, volts_per_unit
@@ -78,7 +78,7 @@ class Recording:
 
         for description in ("BAD boundary", "EDGE boundary") if len(self.boundaries) else ():
             raw.annotations.append(np.array(self.boundaries) / sfreq, 0.0, description)
-        for start, stop in self.bad_spans:
+        for start, stop in self.bad_spans if len(self.bad_spans) else _lost(raw):
             raw.annotations.append(start / sfreq, (stop - start) / sfreq, "BAD_lost")
         self.annotate(raw, overrides)
         return raw
@@ -137,6 +137,15 @@ class Recording:
             )
             trials.append((members[0], members[-1], Trial(layout, cue)))
         write_protocol(raw, self.samples, self.codes, labels, trials)
+
+
+def _lost(raw: mne.io.BaseRaw) -> np.ndarray:
+    """Give the spans in which no EEG channel has a number."""
+    is_lost = np.full(raw.n_times, "eeg" in raw)
+    for index in mne.pick_types(raw.info, eeg=True, exclude=()):
+        if is_lost.any():
+            is_lost &= np.isnan(raw.get_data(index)[0])
+    return true_spans(is_lost)
 
 
 def add_note(raw: mne.io.BaseRaw, note: str) -> None:

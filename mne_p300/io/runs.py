@@ -1,4 +1,4 @@
-"""Joining recordings as the runs of one."""
+"""Joining recordings as the runs of one, and freeing them of their files."""
 
 from collections.abc import Sequence
 
@@ -27,16 +27,32 @@ def join_runs(raws: list[mne.io.BaseRaw], names: Sequence[str]) -> mne.io.BaseRa
         kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
         set_triggers(raw, [name for name in triggers if kinds[name] != "stim"])
     if len({(type(raw), *(c["cal"] * c["range"] for c in raw.info["chs"])) for raw in raws}) > 1:
-        raws = [_as_array(raw) for raw in raws]
+        raws = [as_array(raw) for raw in raws]
     return mne.concatenate_raws(raws, verbose=False)
 
 
-def _as_array(raw: mne.io.BaseRaw) -> mne.io.RawArray:
-    """Forget a file's format and resolution, in which MNE wants all runs alike."""
+def as_array(raw: mne.io.BaseRaw, sfreq: float | None = None) -> mne.io.RawArray:
+    """Forget a file, its format and its resolution, in which MNE wants all runs alike.
+
+    ``sfreq`` corrects the rate; samples and markers stay together.
+    """
     info = raw.info.copy()
+    if sfreq is not None:
+        info = mne.Info({**info, "sfreq": sfreq, "lowpass": min(info["lowpass"], sfreq / 2)})
     for channel in info["chs"]:
         channel["cal"] = channel["range"] = 1.0
     array = mne.io.RawArray(raw.get_data(), info, raw.first_samp, verbose=False)
-    marks = raw.annotations
-    array.annotations.append(marks.onset, marks.duration, marks.description, marks.ch_names)
+    marks, stretch = raw.annotations, raw.info["sfreq"] / info["sfreq"]
+    if len(marks):
+        onsets, durations = stretch * marks.onset, stretch * marks.duration
+        array.annotations.append(
+            onsets, durations, marks.description, marks.ch_names, extras=marks.extras
+        )
     return array
+
+
+def with_whole_rate(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Give 300 Hz for the 300.0003 of a header that states a rounded interval between samples."""
+    error = abs(raw.info["sfreq"] - round(raw.info["sfreq"]))
+    is_rounded = 0 < error < 2e-6 * raw.info["sfreq"]
+    return as_array(raw, float(round(raw.info["sfreq"]))) if is_rounded else raw

@@ -96,7 +96,8 @@ def _lines(path: Path, encoding: str) -> Iterator[Line]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith("#") and not line.lstrip(' "').startswith("#N/A")
+    """Tell a remark from a row that begins with a spreadsheet's error, such as #DIV/0!."""
+    return re.match(r'[ "]*#(?!N/A|[A-Z/0]+[!?]|#+"?[,;\t]"?[-\d])', line) is not None
 
 
 def _split(line: str, separator: str, number: int) -> list[str]:
@@ -144,7 +145,7 @@ def _measure(path: Path, encoding: str) -> _Shape:
     body = (line for line in chain(start, lines) if line[0] >= shape.first)
     footer: list[Line] = []
     for number, line in body:
-        if _is_comment(line):
+        if not line[0].isdigit() and _is_comment(line):
             continue
         is_plain = '"' not in line and separator != " "
         # Only a line that looks unlike the one before needs a closer look.

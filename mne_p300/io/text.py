@@ -65,7 +65,7 @@ def _gtec_rows(table: Table) -> np.ndarray | None:
         rows = rows[:, :-1]
     if table.is_cut and rows.size and np.isnan(rows[-1, -1]):
         rows = rows[:, : max(0, np.isnan(rows[-1]).argmax() - 1)]
-    if len(rows) < 4 or not np.all(np.diff(rows[0]) >= 0):
+    if len(rows) < 4 or np.any(np.diff(rows[0]) < 0):
         return None
     codes, targets = rows[-2:]
     are_codes = np.all((codes % 1 == 0) & (codes >= 0)) and len(np.unique(codes)) > 2

@@ -52,7 +52,7 @@ def trigger_markers(values: np.ndarray) -> list[tuple[int, str]]:
     starts = np.flatnonzero(np.r_[True, levels[1:] != levels[:-1]])
     holds, held = np.diff(np.r_[starts, len(levels)]), levels[starts]
     is_marker = (held != 0) & ((starts > 0) | (holds == 1))
-    if is_marker.any() and np.median(holds[is_marker]) >= 3:
+    if is_marker.any() and np.quantile(holds[is_marker], 0.75) >= 3:
         # A port's lines do not switch at once: a sample on the way up or down is no marker.
         beside = np.r_[0, held * (holds > 1), 0]
         is_part = ((held & beside[:-2]) == held) | ((held & beside[2:]) == held)

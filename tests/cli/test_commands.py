@@ -3,6 +3,7 @@ import sys
 
 import pandas as pd
 import pytest
+from file_writers import export, numbered
 
 from mne_p300.cli import main, make_parser
 from mne_p300.cli.notices import with_flags
@@ -55,6 +56,8 @@ def test_calibrate_spell_and_evaluate(capsys):
         ("calibrate absent.dat -o s.h5", "no file absent.dat"),
         ("calibrate train_raw.fif -o test_raw.fif", "--overwrite"),
         ("calibrate train_raw.fif --bads Zz -o s.h5", "no channel"),
+        ("evaluate train_raw.fif --target 1 --nontarget 1-3", "given as both"),
+        ("evaluate train_raw.fif --marker-map absent.csv", "no file absent.csv"),
         ("spell train_raw.fif test_raw.fif", "no speller file"),
         ("evaluate train_raw.fif --calibration 9", "Lower --calibration"),
         ("report train_raw.fif -o absent/r.html", "does not exist"),
@@ -65,6 +68,24 @@ def test_a_users_error_is_one_line(capsys, command, cause):
     assert main(command.split()) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--target 12 --nontarget 22", "--target 10-12 --nontarget 21,22", "--marker-map m.csv"],
+)
+def test_a_labs_markers(train, tmp_path, capsys, flags):
+    export(numbered(train, "Stimulus/S 12", "Stimulus/S 22"), tmp_path / "odd.vhdr")
+    (tmp_path / "m.csv").write_text("marker;meaning\n12;target\n22;nontarget\n")
+    assert main(f"evaluate odd.vhdr {flags} --splits 1 -o e.csv".split()) == 0
+    assert pd.read_csv("e.csv")["auc"].item() > 0.9 and not capsys.readouterr().err
+
+
+def test_unknown_markers_are_listed_with_the_flags(train, tmp_path, capsys):
+    export(numbered(train), tmp_path / "odd.edf")
+    assert main(["evaluate", "odd.edf"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "'22' (300 times), '12' (60 times)" in line and "--target and --nontarget" in line
 
 
 def test_a_wrong_flag_is_one_line(capsys):
