@@ -1,20 +1,24 @@
 """Responses under a Gaussian prior that is learned from the data's evidence.
 
-The equations are those of whitened data, Z'Z a = Z'Y, in a cosine basis. A prior is given by a
-root R of its covariance, so that a = R u with standard normal u. All channels share the prior.
+The equations are those of whitened data, G a = Z'Y with G = Z'Z, in a cosine basis. The prior's
+covariance K is a weighted sum of kernels, each of which belongs to one pattern.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg
 
 from .noise import cosines
 
-SLOW = 32.0  # Hz; what is faster has a prior of its own, and only if the data show it
-_N_UPDATES = 4
-_SPATIAL_SHRINKAGE = 0.2
+SLOW = 32.0  # Hz; what is faster has a kernel of its own, and only if the data show it
+_N_UPDATES = 3
+_SPATIAL_SHRINKAGE = 0.1
+_LEAST_SCALE = 0.3  # of a spatial component's prior variance
+
+Kernel = tuple[slice, np.ndarray]  # a pattern's coefficients, and a covariance of them
 
 
 @dataclass(frozen=True)
@@ -26,73 +30,119 @@ class Shape:
     floor: float  # its likely size elsewhere, relative to that
     corner: float  # Hz; its spectrum falls above this
 
-    def root(self, times: np.ndarray, freqs: np.ndarray) -> np.ndarray:
-        """Give the root of the prior's covariance, shape (n_freqs, n_freqs)."""
-        basis = cosines(len(times), len(freqs))
-        envelope = np.exp(-0.5 * ((times - self.latency) / self.width) ** 2) + self.floor
-        spectrum = (1 + (np.minimum(freqs, SLOW) / self.corner) ** 2) ** -1.5
-        return (basis.T * envelope) @ basis * spectrum
-
 
 SENSORY = Shape(0.15, 0.15, 0.1, 20.0)
 COGNITIVE = Shape(0.35, 0.2, 0.1, 5.5)
+SUSTAINED = Shape(0.0, np.inf, 0.0, 4.0)
 ANY = Shape(0.0, np.inf, 0.0, 8.0)
 
 
-def evidence_weights(noise: np.ndarray) -> np.ndarray:
-    """Give W, shape (n_channels, n_live), such that Y W has a total noise variance of 1.
-
-    The channels are partly decorrelated, so that noise which they share counts once.
-    """
-    deviations = np.sqrt(np.diag(noise))
-    alive = np.flatnonzero(deviations > 1e-9 * deviations.max())
-    weights = np.zeros((len(noise), len(alive)))
-    if len(alive):
-        scaled = noise[np.ix_(alive, alive)] / np.outer(deviations[alive], deviations[alive])
-        white = _inverse_root(scaled + _SPATIAL_SHRINKAGE * (np.eye(len(alive)) - scaled))
-        weights[alive] = white / deviations[alive, None] / np.sum(scaled @ white * white) ** 0.5
-    return weights
+def cosine_freqs(length: int, sfreq: float) -> np.ndarray:
+    """Give the frequency of each vector of the cosine basis."""
+    return np.arange(length) * sfreq / (2 * length)
 
 
-def _inverse_root(matrix: np.ndarray) -> np.ndarray:
-    """Give U with U U' equal to the inverse of a positive definite matrix."""
-    return linalg.lapack.dtrtri(linalg.cholesky(matrix, check_finite=False))[0]
+@lru_cache(maxsize=8)
+def shape_kernels(
+    shapes: tuple[Shape, ...], first: int, length: int, count: int, sfreq: float
+) -> list[np.ndarray]:
+    """Give the covariances of a window's first ``count`` coefficients; the first shape leads."""
+    times, freqs = (first + np.arange(length)) / sfreq, cosine_freqs(length, sfreq)[:count]
+    basis, kernels = cosines(length, count), []
+    for index, shape in enumerate(shapes):
+        envelope = np.exp(-0.5 * ((times - shape.latency) / shape.width) ** 2) + shape.floor
+        spectrum = (1 + (np.minimum(freqs, SLOW) / shape.corner) ** 2) ** -1.5
+        root = (basis.T * envelope) @ basis * spectrum
+        slow, fast = root[:, freqs <= SLOW], root[:, freqs > SLOW]
+        kernels.append((0.03 if index else 0.1) * slow @ slow.T)
+        if fast.size and not index:
+            kernels.append(0.1 * fast @ fast.T)
+    return kernels
+
+
+@dataclass(frozen=True)
+class SpatialNoise:
+    """The noise across channels. Channels without any are flat, and have no response."""
+
+    pooling: np.ndarray  # (n_channels,); scales the channels to a total noise variance of 1
+    whitener: np.ndarray  # (n_channels, n_live); gives nearly independent noise of variance 1
+    colouring: np.ndarray  # (n_live, n_channels); undoes it
+
+    @classmethod
+    def from_covariance(cls, covariance: np.ndarray) -> "SpatialNoise":
+        """Shrink the correlations a little, so that any rank will do."""
+        deviations = np.sqrt(np.diag(covariance))
+        alive = np.flatnonzero(deviations > 1e-12 * deviations.max())
+        pooling, whitener = np.zeros(len(covariance)), np.zeros((len(covariance), len(alive)))
+        colouring = np.zeros(whitener.T.shape)
+        if len(alive):
+            own = deviations[alive]
+            scaled = covariance[np.ix_(alive, alive)] / np.outer(own, own)
+            shrunk = scaled + _SPATIAL_SHRINKAGE * (np.eye(len(own)) - scaled)
+            root = np.linalg.cholesky(shrunk).T
+            white = linalg.lapack.dtrtri(root)[0]
+            gain = np.sqrt(len(own) / np.sum(scaled @ white * white))
+            pooling[alive] = 1 / (own * np.sqrt(len(own)))
+            whitener[alive], colouring[:, alive] = gain * white / own[:, None], root * own / gain
+        return cls(pooling, whitener, colouring)
 
 
 def posterior_mean(
-    gram: np.ndarray,
-    products: np.ndarray,
-    weights: np.ndarray,
-    roots: Sequence[np.ndarray],
-    groups: np.ndarray,
+    gram: np.ndarray, products: np.ndarray, noise: SpatialNoise, kernels: Sequence[Kernel]
 ) -> np.ndarray:
-    """Give the coefficients, shape (n_coefficients, n_channels).
+    """Give the coefficients, shape (n_coefficients, n_channels)."""
+    root = _learn_prior(gram, products * noise.pooling, kernels)
+    # In this basis both the prior and the equations are diagonal.
+    precisions, rotation = np.linalg.eigh(root.T @ gram @ root)
+    root = root @ rotation
+    seen = root.T @ (products @ noise.whitener)
+    return root @ _shrink_components(np.maximum(precisions, 0)[:, None], seen) @ noise.colouring
 
-    First each of the ``groups`` of coefficients gets the size that maximises the evidence
-    (MacKay 1992). Then one step of expectation-maximisation turns each pattern's prior toward
-    the waves that the channels share, so that these are hardly shrunk.
+
+def _learn_prior(gram: np.ndarray, pooled: np.ndarray, kernels: Sequence[Kernel]) -> np.ndarray:
+    """Give a root R of the prior's covariance K = R R', learned from all channels together.
+
+    The kernels' weights move toward the largest evidence (MacKay 1992). One step of
+    expectation-maximisation then turns K toward the waves that the channels share.
     """
-    root = linalg.block_diag(*roots)
-    gram, products = root.T @ gram @ root, root.T @ products
-    pooled = products @ weights
-    # Rounding can leave an undetermined direction with a slightly negative eigenvalue.
-    least = 1e-13 * np.trace(gram)
-    precisions = np.ones(len(gram))
+    identity = np.eye(len(gram))
+    weights = np.ones(len(kernels))
     for update in range(_N_UPDATES + 1):
-        spread = _inverse_root(gram + np.diag(precisions + least))
-        means = spread @ (spread.T @ pooled)
+        prior = np.zeros_like(gram)
+        for weight, (own, kernel) in zip(weights, kernels, strict=True):
+            prior[own, own] += weight * kernel
+        inverse = np.linalg.inv(identity + gram @ prior)
+        slopes = inverse @ pooled  # the posterior mean is K times these
         if update < _N_UPDATES:
-            determined = np.bincount(groups, 1 - precisions * np.vecdot(spread, spread))
-            power = np.bincount(groups, np.vecdot(means, means))
-            precisions = (np.maximum(determined, 1e-9) / np.maximum(power, 1e-20))[groups]
-    moments = np.hstack([spread, means])
-    blocks = np.split(moments, np.cumsum([len(each) for each in roots])[:-1])
-    learned = linalg.block_diag(*(_covariance_root(block) for block in blocks))
-    gram, products = learned.T @ gram @ learned, learned.T @ products
-    spread = _inverse_root(gram + (1 + 1e-15 * np.trace(gram)) * np.eye(len(gram)))
-    return root @ (learned @ (spread @ (spread.T @ products)))
+            for index, (own, kernel) in enumerate(kernels):
+                found = np.vdot(slopes[own], kernel @ slopes[own])
+                expected = np.vdot(inverse[own] @ gram[:, own], kernel)
+                weights[index] *= max(found / expected, 1e-3) if expected > 0 else 1.0
+    means = prior @ slopes
+    moments, root = prior @ inverse + means @ means.T, np.zeros_like(gram)
+    for own in {own.start: own for own, _ in kernels}.values():
+        root[own, own] = _covariance_root(moments[own, own])
+    return root
 
 
-def _covariance_root(samples: np.ndarray) -> np.ndarray:
-    covariance = samples @ samples.T
-    return np.linalg.cholesky(covariance + 1e-12 * np.diag(np.diag(covariance)))
+def _covariance_root(covariance: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.cholesky(covariance + 1e-12 * np.diag(np.diag(covariance)))
+    except np.linalg.LinAlgError:  # rounding, in data that have next to no noise
+        values, vectors = np.linalg.eigh(covariance)
+        return vectors * np.sqrt(np.abs(values))
+
+
+def _shrink_components(precisions: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Solve the diagonal equations, with the prior scaled to each spatial component's evidence.
+
+    A response lies in few components, which a prior fit for the average would shrink too much.
+    """
+    fitted = seen * np.sqrt(precisions) / (precisions + 1)
+    components = np.linalg.eigh(fitted.T @ fitted)[1]
+    seen, scales = seen @ components, np.ones(len(components))
+    for _ in range(_N_UPDATES):
+        variances = 1 / (precisions + 1 / scales)
+        power = np.sum((variances * seen) ** 2, axis=0)
+        scales = np.maximum(power / (precisions[:, 0] @ variances + 1e-30), _LEAST_SCALE)
+    return seen / (precisions + 1 / scales) @ components.T

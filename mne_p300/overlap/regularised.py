@@ -11,17 +11,29 @@ from ..paradigm.flashes import continuous_spans
 from .model import FLASH, OverlapModel, is_p300
 from .noise import MEMORY, Excerpts, cosines
 from .normal_equations import INDISTINGUISHABLE, Pattern
-from .prior import ANY, COGNITIVE, SENSORY, SLOW, Shape, evidence_weights, posterior_mean
+from .prior import (
+    ANY,
+    COGNITIVE,
+    SENSORY,
+    SLOW,
+    SUSTAINED,
+    Kernel,
+    Shape,
+    SpatialNoise,
+    cosine_freqs,
+    posterior_mean,
+    shape_kernels,
+)
 from .spans import Span, convolution, sum_spans, whitened_equations
 
 Equations = tuple[np.ndarray, np.ndarray]
 _STANDS_OUT = 4.0  # the power of a fast band, in units of the noise's
 
 
-def _shape_of(name: str) -> Shape:
+def _shapes_of(name: str) -> tuple[Shape, ...]:
     if name == FLASH:
-        return SENSORY
-    return COGNITIVE if is_p300(name) or name.startswith(f"{FLASH}/") else ANY
+        return SENSORY, SUSTAINED
+    return (COGNITIVE, SUSTAINED) if is_p300(name) else (ANY, SENSORY, COGNITIVE)
 
 
 @dataclass(frozen=True)
@@ -30,9 +42,8 @@ class Solver:
 
     taps: np.ndarray
     bases: list[np.ndarray]
-    roots: list[np.ndarray]
-    groups: np.ndarray
-    weights: np.ndarray
+    kernels: list[Kernel]
+    noise: SpatialNoise
 
     def equations(self, model: OverlapModel) -> Equations | None:
         """Give the equations of the model's used samples, if there are enough for a row."""
@@ -41,8 +52,7 @@ class Solver:
 
     def solve(self, gram: np.ndarray, products: np.ndarray) -> list[np.ndarray]:
         """Give each pattern's response, shape (length, n_channels)."""
-        found = posterior_mean(gram, products, self.weights, self.roots, self.groups)
-        return _expand(self.bases, found)
+        return _expand(self.bases, posterior_mean(gram, products, self.noise, self.kernels))
 
 
 def _expand(bases: Sequence[np.ndarray], coefficients: np.ndarray) -> list[np.ndarray]:
@@ -79,18 +89,17 @@ class RegularisedFit:
         plain = _expand(bases, np.linalg.solve(gram + ridge, products))
         n_rows = sum(span.stop - span.start - self._order for span in self._spans)
         unspent = max(0.1, 1 - sum(pattern.length for pattern in patterns) / n_rows)
-        weights = evidence_weights(self._excerpts.noise_covariance(taps, plain) / unspent)
-        highest = self._highest_frequency(taps, weights)
+        noise = SpatialNoise.from_covariance(self._excerpts.noise_covariance(taps, plain) / unspent)
+        highest = self._highest_frequency(taps, noise.whitener)
         if highest > SLOW:
             bases = [self._basis(pattern, highest) for pattern in patterns]
             gram, products = whitened_equations(self._spans, taps, bases)
-        roots, groups = [], []
-        for index, (name, pattern) in enumerate(self._patterns.items()):
-            times = (pattern.first + np.arange(pattern.length)) / self._sfreq
-            freqs = self._freqs(pattern)[: bases[index].shape[1]]
-            roots.append(_shape_of(name).root(times, freqs))
-            groups.append(2 * index + (freqs > SLOW))
-        return Solver(taps, bases, roots, np.concatenate(groups), weights), (gram, products)
+        kernels, start = [], 0
+        for (name, pattern), basis in zip(self._patterns.items(), bases, strict=True):
+            own = slice(start, start := start + basis.shape[1])
+            found = shape_kernels(_shapes_of(name), pattern.first, *basis.shape, self._sfreq)
+            kernels += [(own, kernel) for kernel in found]
+        return Solver(taps, bases, kernels, noise), (gram, products)
 
     @property
     def solver(self) -> Solver:
@@ -103,22 +112,21 @@ class RegularisedFit:
         solver, equations = self._prepared
         return dict(zip(self._patterns, solver.solve(*equations), strict=True))
 
-    def _freqs(self, pattern: Pattern) -> np.ndarray:
-        return np.arange(pattern.length) * self._sfreq / (2 * pattern.length)
-
     def _basis(self, pattern: Pattern, highest: float) -> np.ndarray:
-        return cosines(pattern.length, int(np.sum(self._freqs(pattern) <= highest)))
+        return cosines(
+            pattern.length, int(np.sum(cosine_freqs(pattern.length, self._sfreq) <= highest))
+        )
 
-    def _highest_frequency(self, taps: np.ndarray, weights: np.ndarray) -> float:
+    def _highest_frequency(self, taps: np.ndarray, whitener: np.ndarray) -> float:
         """Give the top of the highest octave in which some whitened average stands out."""
         highest = SLOW
         for index, pattern in enumerate(self._patterns.values()):
             rows = pattern.length + self._order
             summed = sum(_levelled(span, index, self._order) for span in self._spans)
-            white = weights.T @ summed @ convolution(taps[::-1], rows)
+            white = whitener.T @ summed @ convolution(taps[::-1], rows)
             taper = np.hanning(rows + 2)[1:-1]
             power = np.sum(np.abs(np.fft.rfft(white * taper)) ** 2, axis=0)
-            power /= self._n_events[index] * taper @ taper
+            power /= max(1, len(white)) * self._n_events[index] * taper @ taper
             freqs = np.fft.rfftfreq(rows, 1 / self._sfreq)
             octaves = np.ceil(np.log2(np.maximum(freqs / SLOW, 1))).astype(int)
             means = np.bincount(octaves, power) / np.maximum(1, np.bincount(octaves))
