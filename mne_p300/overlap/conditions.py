@@ -26,12 +26,13 @@ class Condition:
     def combine(
         self, patterns: Mapping[str, Pattern], responses: Mapping[str, np.ndarray]
     ) -> np.ndarray:
-        """Give its wave, shape (n_channels, n_times), from the patterns' responses."""
+        """Give its wave, shape (..., n_channels, n_times), from the patterns' responses."""
         first, stop = self.window(patterns)
-        wave = np.zeros((next(iter(responses.values())).shape[1], stop - first))
+        *leading, _, n_channels = next(iter(responses.values())).shape
+        wave = np.zeros((*leading, n_channels, stop - first))
         for name, weight in self.weights.items():
             start = patterns[name].first - first
-            wave[:, start : start + patterns[name].length] += weight * responses[name].T
+            wave[..., start : start + patterns[name].length] += weight * responses[name].mT
         return wave
 
 

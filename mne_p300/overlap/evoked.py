@@ -7,7 +7,6 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..paradigm.flashes import Flashes
 from .artefacts import Limits, Reject, leave_out_artefacts
 from .conditions import conditions_of
 from .model import OverlapModel, Window, raw_model
@@ -81,7 +80,7 @@ def estimate_evoked(
         middle in the used samples.
     """
     selection = tmin, tmax, picks, reject_by_annotation
-    model, _ = clean_model(raw, events, event_id, *selection, reg, reject, flat)
+    model = clean_model(raw, events, event_id, *selection, reg, reject, flat)
     maker = EvokedMaker(model, picked_info(projected_info(raw.info), model.ch_names), baseline)
     if isinstance(reg, str):
         return maker.evokeds(RegularisedFit(model).responses)
@@ -112,11 +111,11 @@ def clean_model(
     reg: float | str,
     reject: Reject,
     flat: Limits,
-) -> tuple[OverlapModel, Flashes]:
+) -> OverlapModel:
     """Set up the model of any events, without the artefacts."""
     reject = reject_for(reg, reject)
-    model, flashes = raw_model(raw, events, event_id, tmin, tmax, picks, reject_by_annotation, None)
-    return leave_out_artefacts(model, raw, reject, flat), flashes
+    model, _ = raw_model(raw, events, event_id, tmin, tmax, picks, reject_by_annotation, None)
+    return leave_out_artefacts(model, raw, reject, flat)
 
 
 def picked_info(info: mne.Info, ch_names: list[str]) -> mne.Info:
@@ -135,11 +134,15 @@ class EvokedMaker:
         self._counts = {name: len(model.usable(c.onsets)) for name, c in self._conditions.items()}
         _check_baseline(baseline, max(p.first for p in model.patterns.values()) / model.sfreq)
 
+    def wave(self, name: str, responses: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Give one condition's response, before any baseline is subtracted."""
+        return self._conditions[name].combine(self._patterns, responses)
+
     def evokeds(self, responses: Mapping[str, np.ndarray]) -> dict[str, mne.Evoked]:
         """Give every condition's response."""
         return {
             name: mne.EvokedArray(
-                condition.combine(self._patterns, responses),
+                self.wave(name, responses),
                 self._info,
                 condition.window(self._patterns)[0] / self._info["sfreq"],
                 name,

@@ -61,11 +61,17 @@ class OverlapModel:
 
     def require_events(self, counts: Iterable[int]) -> None:
         """Refuse a pattern with no event in the used samples."""
-        for (name, pattern), count in zip(self.patterns.items(), counts, strict=True):
+        for name, count in zip(self.patterns, counts, strict=True):
             if not count:
-                names = [n for n, own in self.named.items() if np.isin(pattern.onsets, own).all()]
-                what = "target flashes" if name == P300 else f"{[*names, name][0]!r} events"
-                raise ValueError(f"No {what} lie in usable data. Check the BAD_ annotations.")
+                raise ValueError(
+                    f"No {self.describe(name)} lie in usable data. Check the BAD_ annotations."
+                )
+
+    def describe(self, name: str) -> str:
+        """Call a pattern's events what the user calls them."""
+        onsets = self.patterns[name].onsets
+        names = [own for own, events in self.named.items() if np.isin(onsets, events).all()]
+        return "target flashes" if name == P300 else f"{max(names, key=len, default=name)!r} events"
 
     def _first_nan(self, channel: int) -> int:
         for start in range(0, len(self.used), 10_000):

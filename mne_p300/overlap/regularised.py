@@ -45,10 +45,12 @@ class Solver:
     kernels: list[Kernel]
     noise: SpatialNoise
 
-    def equations(self, model: OverlapModel) -> Equations | None:
-        """Give the equations of the model's used samples, if there are enough for a row."""
-        spans = sum_spans(model, len(self.taps) - 1)
-        return whitened_equations(spans, self.taps, self.bases) if spans else None
+    def equations(self, model: OverlapModel) -> Equations:
+        """Give the equations of the model's used samples."""
+        if spans := sum_spans(model, len(self.taps) - 1):
+            return whitened_equations(spans, self.taps, self.bases)
+        size = sum(basis.shape[1] for basis in self.bases)
+        return np.zeros((size, size)), np.zeros((size, len(model.ch_names)))
 
     def solve(self, gram: np.ndarray, products: np.ndarray) -> list[np.ndarray]:
         """Give each pattern's response, shape (length, n_channels)."""

@@ -7,10 +7,15 @@ from typing import Any
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED, GREY = *COLOURS[:2], "#777777"
+# One colour map serves every figure. What cannot be negative takes its upper half.
+SIGNED = colormaps["RdBu_r"]
+POSITIVE = ListedColormap(SIGNED(np.linspace(0.5, 1, 256)), SIGNED.name)
 TIME = "Time after the flash (s)"
 
 _AXES_AND_SHOW = """axes : matplotlib.axes.Axes | list | None
@@ -61,15 +66,16 @@ def unit_of(info: mne.Info) -> tuple[float, str]:
     return (1e6, "Amplitude (µV)") if is_voltage else (1.0, "Amplitude (a.u.)")
 
 
-def sensor_map(axis: Any, values: np.ndarray, info: mne.Info, label: str) -> None:
+def sensor_map(
+    axis: Any, values: np.ndarray, info: mne.Info, label: str, signed: bool = False
+) -> None:
     """Draw a value for each channel on the head, or as bars without a montage."""
     places = np.array([channel["loc"][:3] for channel in info["chs"]])
     is_placed = np.isfinite(places).all() and len(np.unique(places, axis=0)) == len(places) > 3
     if is_placed and len(set(info.get_channel_types())) == 1:
-        colours = "RdBu_r" if values.min() < 0 else "cividis"
-        image, _ = mne.viz.plot_topomap(
-            values, info, axes=axis, cmap=colours, contours=0, show=False
-        )
+        signed, limit = signed or values.min() < 0, np.abs(values).max()
+        scale = {"cmap": SIGNED if signed else POSITIVE, "vlim": (-limit * signed, limit)}
+        image, _ = mne.viz.plot_topomap(values, info, axes=axis, contours=0, show=False, **scale)
         axis.figure.colorbar(image, ax=axis, label=label, shrink=0.8)
         return
     axis.bar(range(len(values)), values, color=BLUE)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .canvas import BLUE, COLOURS, TIME, finish, panels
+from .canvas import BLUE, COLOURS, POSITIVE, SIGNED, TIME, finish, panels
 
 
 def plot_correlations(jitter: Any, runs: np.ndarray, axes: Any, show: bool) -> Any:
@@ -15,7 +15,7 @@ def plot_correlations(jitter: Any, runs: np.ndarray, axes: Any, show: bool) -> A
         1e3 * jitter.shifts,
         rows,
         jitter.correlations,
-        cmap="RdBu_r",
+        cmap=SIGNED,
         vmin=-limit,
         vmax=limit,
         rasterized=True,
@@ -59,12 +59,12 @@ def plot_densities(traces: dict[str, np.ndarray], times: np.ndarray, axes: Any, 
             times,
             (edges[1:] + edges[:-1]) / 2,
             share,
-            cmap="cividis",
+            cmap=POSITIVE,
             vmin=0,
             vmax=np.max(shares),
             rasterized=True,
         )
-        axis.plot(times, values.mean(axis=0), color="white")
+        axis.plot(times, values.mean(axis=0), color="black")
         axis.set(title=title, xlabel=TIME, ylabel="First component (SD)")
     axis.figure.colorbar(image, ax=axis, label="Targets (%)")
     return finish(axis, show)

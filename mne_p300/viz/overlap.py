@@ -27,7 +27,8 @@ def plot_components(
         for axis, values, kind in zip(
             maps, (filters, patterns), ("Filter", "Pattern"), strict=True
         ):
-            sensor_map(axis, values[index] / np.abs(values[index]).max(), info, "Share of largest")
+            shares = values[index] / np.abs(values[index]).max()
+            sensor_map(axis, shares, info, "Share of largest", signed=True)
             axis.set_title(kind)
     return finish(rows[0, 0], show)
 

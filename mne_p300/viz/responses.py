@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._checks import match_channels, pick_channels
+from ..overlap.bootstrap import EvokedBootstrap
 from ..overlap.evoked import estimate_evoked
 from ..paradigm.epochs import make_epochs
 from ..paradigm.flashes import read_flashes
@@ -25,8 +26,9 @@ def plot_responses(
 
     Parameters
     ----------
-    evokeds : dict of mne.Evoked
-        As from :func:`mne_p300.estimate_evoked`.
+    evokeds : dict of mne.Evoked | EvokedBootstrap
+        As from :func:`mne_p300.estimate_evoked`. Those from :func:`mne_p300.bootstrap_evoked`
+        get bands of one standard error either side.
     channel : str | None
         Default: where ``"p300"``, or else the first response, is largest.
     {axes_and_show}
@@ -36,13 +38,21 @@ def plot_responses(
         channel = leading.ch_names[leading.data.std(axis=1).argmax()]
     (axis,) = panels(axes)
     axis.axhline(0, color=GREY, linewidth=0.5)
+    errors = evokeds.standard_errors if isinstance(evokeds, EvokedBootstrap) else {}
     for number, (name, evoked) in enumerate(evokeds.items()):
         (index,) = pick_channels(evoked.info, [channel])
         factor, label = unit_of(mne.pick_info(evoked.info, [index], verbose=False))
-        style = {"color": COLOURS[number % len(COLOURS)], "linestyle": ("-", "--", ":")[number % 3]}
-        axis.plot(evoked.times, factor * evoked.data[index], label=plain(name), **style)
+        colour, wave = COLOURS[number % len(COLOURS)], factor * evoked.data[index]
+        style = {"color": colour, "linestyle": ("-", "--", ":")[number % 3]}
+        axis.plot(evoked.times, wave, label=f"{plain(name)} (n = {evoked.nave})", **style)
+        if errors:
+            error = factor * errors[name].data[index]
+            band = wave - error, wave + error
+            axis.fill_between(evoked.times, *band, color=colour, alpha=0.2, linewidth=0)
+    if min(evoked.tmin for evoked in evokeds.values()) < 0:
+        axis.axvline(0, color=GREY, linewidth=0.5)
     axis.set(title=plain(channel), xlabel=TIME, ylabel=label)
-    axis.legend()
+    axis.legend(title="Bands: ±1 standard error" if errors else None)
     return finish(axis, show)
 
 

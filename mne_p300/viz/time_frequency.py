@@ -6,7 +6,7 @@ import numpy as np
 from mne.time_frequency import AverageTFR
 
 from .._checks import pick_channels
-from .canvas import TIME, documented, finish, panels, plain
+from .canvas import POSITIVE, SIGNED, TIME, documented, finish, panels, plain
 
 
 def _draw(
@@ -15,11 +15,10 @@ def _draw(
     (index,) = pick_channels(tfr.info, [channel])
     values = tfr.data[index]
     limit = np.abs(values).max()
-    scale = (
-        {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-        if signed
-        else {"cmap": "cividis", "vmin": 0, "vmax": 1}
-    )
+    if not signed:
+        # Chance alone reaches this once in a thousand (Rayleigh), so noise stays pale.
+        limit = min(1.0, max(limit, np.sqrt(np.log(1000) / tfr.nave)))
+    scale = {"cmap": SIGNED if signed else POSITIVE, "vmin": -limit * signed, "vmax": limit}
     image = axis.pcolormesh(tfr.times, tfr.freqs, values, rasterized=True, **scale)
     if masks is not None and masks[index].any() and min(values.shape) > 1:
         axis.contour(tfr.times, tfr.freqs, masks[index], [0.5], colors="black", linewidths=1)
