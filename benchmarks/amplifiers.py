@@ -42,7 +42,7 @@ def session():
 def spell(source, folder):
     """Give the text, whether the recording's scores are the live ones, and the warnings."""
     path = Path(folder) / "session.p300"
-    online = OnlineSpeller(p300.AdaptiveCalibration(), source, record=path)
+    online = OnlineSpeller(p300.AdaptiveCalibration(max_symbols=5), source, record=path)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         live = online.run()

@@ -81,6 +81,12 @@ def numbered_names(count: int) -> list[str]:
     return [f"EEG {number:03d}" for number in range(1, count + 1)]
 
 
+def are_unlabelled(names: Sequence[str | None] | None) -> bool:
+    """Tell whether channels have no labels, or mere numbers such as ``Ch1``."""
+    form = r"(eeg|ch|chan|channel)?[\W_]*\d*"
+    return all(re.fullmatch(form, (name or "").strip().lower()) for name in names or ())
+
+
 def rename(names: Sequence[str], stated: Sequence | None, new: Sequence[str]) -> list[str]:
     """Give the user's names, which may be those of the EEG channels alone."""
     hints = stated if stated and len(stated) == len(names) else names
@@ -102,7 +108,7 @@ def is_unicorn_name(name: str) -> bool:
 
 
 def unicorn_types(data: np.ndarray, name: str = "") -> list[str] | None:
-    """Give what unlabelled channels hold, if they are a Unicorn's by its name or its counter.
+    """Give what unlabelled channels hold, if they are a Unicorn's by its name or its last channels.
 
     ``data``, shape (n_channels, n_times), may have no samples. Then their number must do.
     """
@@ -110,8 +116,10 @@ def unicorn_types(data: np.ndarray, name: str = "") -> list[str] | None:
         return None
     if data.shape[1] < 2 or is_unicorn_name(name):
         return list(_UNICORN)
-    steps = np.diff(data[_UNICORN.index("counter"), :1000])
-    return list(_UNICORN) if np.mean(steps == 1) > 0.5 else None
+    battery, counter, flag = np.diff(data[-3:, :1000])
+    is_counted = np.mean(counter == 1) > 0.5
+    is_steady = np.mean((battery == 0) & (flag == 0)) > 0.9 and np.mean(counter > 0) > 0.9
+    return list(_UNICORN) if is_counted or is_steady else None
 
 
 def eeg_info(

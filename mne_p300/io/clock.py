@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 BLOCK = 0.5  # seconds of stamps that give one point of the envelope
+WRONG_RATE = 0.02  # a share of the stated rate that is no drift any more
 _N_POINTS = 60  # behind each fit
 _FEW_POINTS = 8
 _ENVELOPE = 0.25  # the share of points below the line; a few wrong stamps must not move it

@@ -1,5 +1,6 @@
 """What recorded and live Lab Streaming Layer streams have in common."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..paradigm.flashes import NONTARGET, TARGET, UNKNOWN, describe_flash, parse_flash
 from ..paradigm.markers import TRIAL_END
 from .channels import volts_of
+from .marker_map import meaning_of
 
 _FLASH_HUNDREDS = {0: UNKNOWN, 1: TARGET, 2: NONTARGET}
 _TRIAL_NUMBERS = {300: "trial", 301: TRIAL_END}
@@ -15,18 +17,21 @@ _LEAST_LEVEL_RATE = 25.0  # Hz
 _LONGEST_HOLD = 0.05  # seconds between two samples of one level
 
 
+def plain_marker(value: Any) -> str:
+    """Write a marker as text; a whole number has no point, even in a stream of floats."""
+    text = str(value).strip().strip("\0")
+    match = re.fullmatch(r"\+?([0-9]{1,18})(?:\.0*)?", text)
+    return str(int(match[1])) if match else text
+
+
 def marker_text(value: Any, marker_map: Mapping | None = None) -> str:
     """Turn a marker, numeric or text, into the annotations' vocabulary."""
-    text = str(value).strip()
-    try:
-        number = int(float(text)) if float(text).is_integer() else None
-    except ValueError:
-        number = None
+    text = plain_marker(value)
     if marker_map is not None:
-        found = (marker_map[key] for key in (number, text, str(number)) if key in marker_map)
-        return next(found, text if number is None else str(number))
-    if number is None:
+        return meaning_of(text, marker_map) or text
+    if not re.fullmatch("[0-9]{1,3}", text):
         return text
+    number = int(text)
     if 0 < number < 300:
         return describe_flash(_FLASH_HUNDREDS[number // 100], number % 100)
     return _TRIAL_NUMBERS.get(number, str(number))
@@ -64,12 +69,14 @@ def marker_onsets(
     trigger line does. ``last`` is the value and the stamp before these.
     """
     levels = np.asarray(values)
-    if levels.dtype.kind not in "iuf":
-        return np.flatnonzero(~np.isin(np.char.strip(levels.astype(str)), ("", "0")))
+    if levels.dtype.kind in "iuf":
+        is_on = np.nan_to_num(levels) != 0
+    else:
+        is_on = ~np.isin(np.char.strip(levels.astype(str)), ("", "0", "0.0"))
     is_held = levels == np.append(last[0], levels[:-1])
     # At a rate as low as that of flashes, each sample is a marker of its own.
     is_held &= (sfreq >= _LEAST_LEVEL_RATE) & (np.diff(stamps, prepend=last[1]) < _LONGEST_HOLD)
-    return np.flatnonzero((np.nan_to_num(levels) != 0) & ~is_held)
+    return np.flatnonzero(is_on & ~is_held)
 
 
 def nearest_sample(timestamps: np.ndarray, moments: np.ndarray) -> np.ndarray:

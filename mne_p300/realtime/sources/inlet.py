@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._messages import warn
+from ...io.marker_map import check_marker_map
 from ...io.streams import marker_onsets, marker_text
+from ...paradigm.flashes import parse_flash
 from ..network import PULL_SIZE, connect, lsl, open_inlet, pull
 
 _MARKER_SILENCE = 3.0  # seconds after which a marker stream is looked for again
@@ -124,7 +126,8 @@ class MarkerInlet:
     """Reads a stream of text or numeric markers, in the annotations' vocabulary."""
 
     def __init__(self, name: str, timeout: float, marker_map: Mapping | None) -> None:
-        self._inlet, self._marker_map = LastingInlet(name, timeout, _MARKER_SILENCE), marker_map
+        self._marker_map = None if marker_map is None else check_marker_map(marker_map)
+        self._inlet = LastingInlet(name, timeout, _MARKER_SILENCE)
         self._sfreq = self._inlet.stream.sfreq
         self._last: tuple[Any, float] = (0, -np.inf)
         self.close = self._inlet.close
@@ -137,7 +140,12 @@ class MarkerInlet:
             onsets = marker_onsets(values, stamps, self._sfreq, self._last)
             self._last = values[-1], stamps[-1]
             values, stamps = [values[at] for at in onsets], stamps[onsets]
-        return [marker_text(value, self._marker_map) for value in values], stamps
+        return list(map(self._text, values)), stamps
+
+    def _text(self, value: Any) -> str:
+        if self._marker_map is None and parse_flash(str(value)):
+            self._marker_map = {}  # where flashes come as text, a number is something else
+        return marker_text(value, self._marker_map)
 
 
 def _identity(stream: Any) -> tuple:

@@ -9,7 +9,7 @@ import numpy as np
 from mne.utils import logger
 
 from ..._messages import warn
-from ...io.clock import SampleClock, gap_threshold
+from ...io.clock import WRONG_RATE, SampleClock, gap_threshold
 from .base import Markers
 from .counter import PacketCounter
 from .lag import Lag
@@ -24,7 +24,6 @@ _LONGEST_LATENCY = 0.1
 _EEG_LAG, _MARKER_LAG, _ANY_LAG = 2.0, 30.0, 3600.0  # beyond them, stamps have a foreign epoch
 
 _N_FOR_EPOCH = 20  # blocks
-_WRONG_RATE = 0.02  # a share of the stated rate
 
 
 @dataclass(frozen=True)
@@ -213,7 +212,7 @@ class Joiner:
         return lag if 0 < lag <= _LONGEST_LATENCY else 0.0
 
     def _check_rate(self, clock: SampleClock) -> None:
-        is_wrong = abs(clock.period * self._sfreq - 1) > _WRONG_RATE
+        is_wrong = abs(clock.period * self._sfreq - 1) > WRONG_RATE
         if is_wrong and self._n_given > 10 * self._sfreq and not self._has_warned:
             self._has_warned = True
             warn(

@@ -10,6 +10,7 @@ from mne.utils import logger
 
 from ..._messages import warn
 from ...io.channels import (
+    are_unlabelled,
     eeg_info,
     is_unicorn_name,
     may_be_unicorn,
@@ -79,7 +80,7 @@ class LSLSource:
                 f"The stream {name!r} has no regular samples. Name the amplifier's stream."
             )
         self._markers = MarkerInlet(markers, timeout, marker_map)
-        hints = stream.get_channel_types() or self._recognise(ch_names)
+        hints = self._recognise(ch_names) or stream.get_channel_types()
         self.info = _describe(stream, ch_names, hints)
         count, stated = stream.n_channels, stream.get_channel_units() or []
         volts = (
@@ -87,7 +88,10 @@ class LSLSource:
             if units is None
             else volts_per_unit(units)
         )
-        is_stim = np.array(self.info.get_channel_types()) == "stim"
+        kinds = np.array(self.info.get_channel_types())
+        if others := np.array(self.info["ch_names"])[kinds != "eeg"].tolist():
+            logger.info(f"These channels of {name!r} are no EEG: {', '.join(others)}.")
+        is_stim = kinds == "stim"
         counter = _find_counter(self.info["ch_names"], hints)
         self._scales = np.where(is_stim | (np.arange(count) == counter), 1.0, volts)[:, None]
         self._joiner = Joiner(count, stream.sfreq, max_gap, counter, self._eeg.created)
@@ -96,7 +100,7 @@ class LSLSource:
     def _recognise(self, ch_names: Sequence[str] | None) -> list[str] | None:
         """Give what the channels hold, if the stream is that of a device without labels."""
         stream = self._eeg.stream
-        if stream.get_channel_names() or not may_be_unicorn(stream.n_channels):
+        if not (may_be_unicorn(stream.n_channels) and are_unlabelled(stream.get_channel_names())):
             return None
         samples = self._eeg.peek(_N_TO_RECOGNISE, _PEEK)
         types = unicorn_types(samples.T, stream.name)
