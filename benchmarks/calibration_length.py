@@ -1,6 +1,7 @@
 """Adaptive against fixed calibration: python benchmarks/calibration_length.py."""
 
 import os
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -59,17 +60,33 @@ def simulated():
     print(table.round(2).to_string())
 
 
+def without_p300(n_people=50):
+    outcomes = Counter()
+    for person in range(n_people):
+        raw = p300.simulate_raw(
+            simulated_text(20), 10, channels=8, sfreq=120, snr=0, person=person, rng=person
+        )
+        for rule in ("angle", "accuracy"):
+            outcomes[rule, p300.AdaptiveCalibration(rule=rule).fit(raw).reason_] += 1
+    print(f"{n_people} simulated people with no P300:", dict(outcomes))
+
+
 def real():
     for person, raw in people():
         found = [p300.AdaptiveCalibration(rule=rule).fit(raw) for rule in ("angle", "accuracy")]
         print(
             f"{person:14}",
-            *(f"{each.rule}: {each.n_symbols_} ({each.reason_ or 'ran out'})" for each in found),
+            *(
+                f"{each.rule}: {each.n_symbols_} ({each.reason_ or 'ran out'}, expects "
+                f"{each.expected_accuracy_:.0%})"
+                for each in found
+            ),
         )
 
 
 def main():
     simulated()
+    without_p300()
     if "MNE_P300_DATA" in os.environ:
         real()
 

@@ -59,8 +59,7 @@ def calibration():
     )
 
 
-def live():
-    speller, raw = p300.Speller().fit(simulate(5, sfreq=512)), simulate(10, sfreq=512)
+def latency(speller, raw, delay):
     source, latencies, updates = Looped(raw, 2, 8), [], []
     read = source.read
 
@@ -72,15 +71,22 @@ def live():
     p300.realtime.OnlineSpeller(
         speller,
         source,
+        delay=delay,
+        on_status=lambda _: None,
         on_posterior=lambda _: latencies.append(time.perf_counter() - source.handed_out),
     ).run()
     median, worst = 1e3 * np.percentile(latencies, [50, 99])
     print(
-        f"At 512 Hz, last sample to posterior: median {median:.1f} ms, 99th percentile "
-        f"{worst:.1f} ms"
+        f"At 512 Hz with delay={delay!r}, last sample to posterior: median {median:.1f} ms, "
+        f"99th percentile {worst:.1f} ms"
     )
     print(f"Learning after a symbol: at most {max(updates):.2f} s")
 
+
+def live():
+    speller, raw = p300.Speller().fit(simulate(5, sfreq=512)), simulate(10, sfreq=512)
+    for delay in (0.0, "track"):
+        latency(speller, raw, delay)
     held = []
     source = Looped(raw, int(np.ceil(3600 / raw.times[-1])), 64)
     tracemalloc.start()
