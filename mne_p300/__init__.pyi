@@ -19,7 +19,10 @@ from .latency.epochs import resynchronize as resynchronize
 from .latency.jitter import Jitter as Jitter
 from .latency.jitter import estimate_jitter as estimate_jitter
 from .latency.offsets import estimate_offsets as estimate_offsets
+from .overlap.bootstrap import EvokedBootstrap as EvokedBootstrap
+from .overlap.bootstrap import bootstrap_evoked as bootstrap_evoked
 from .overlap.evoked import estimate_evoked as estimate_evoked
+from .overlap.measures import measure_erp as measure_erp
 from .overlap.steady_state import remove_steady_state as remove_steady_state
 from .overlap.xdawn import Xdawn as Xdawn
 from .paradigm.annotate import annotate_flashes as annotate_flashes

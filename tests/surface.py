@@ -30,7 +30,7 @@ def describe_api():
                     if member == "__call__" or not member.startswith("_"):
                         value = getattr(thing, member, None)
                         if not member.startswith("set_") or not member.endswith("_request"):
-                            is_method = inspect.isroutine(value)
+                            is_method = inspect.isroutine(value) and callable(value)
                             found[f"{path}.{member}"] = parameters(value) if is_method else None
     return found
 

@@ -1,5 +1,7 @@
 """What a recording says about itself, in sentences. The report shows them."""
 
+from collections.abc import Mapping
+
 import mne
 import numpy as np
 
@@ -8,6 +10,7 @@ from ..decoding.signal import StreamFilter
 from ..decoding.splits import has_both_classes
 from ..latency.iteration import FEWEST_IN_A_RUN
 from ..latency.jitter import Jitter, estimate_jitter
+from ..overlap.bootstrap import bootstrap_evoked
 from ..overlap.xdawn import Xdawn
 from ..paradigm.flashes import TARGET, read_flashes, read_protocol, true_spans
 from ..spelling.expectation import matrix_accuracy
@@ -31,6 +34,7 @@ class Diagnosis:
     def __init__(self, raw: mne.io.BaseRaw) -> None:
         self.flashes = read_protocol(raw)
         self.xdawn: Xdawn | None = None
+        self.evokeds: Mapping[str, mne.Evoked] = {}
         self.jitter: Jitter | None = None
         self.accuracy: Curve | None = None  # by repetitions, as is the speed
         self.speed: Curve | None = None
@@ -124,6 +128,10 @@ class Diagnosis:
         )
         filtered.info["bads"] = [*bads, *self._dropped]
         self.xdawn = Xdawn(3).fit(filtered)
+        try:
+            self.evokeds = bootstrap_evoked(filtered, n_resamples=50, tmin=-0.1, baseline=(None, 0))
+        except ValueError:  # the targets lie too close together to be resampled
+            self.evokeds = self.xdawn.evokeds_
         evidence = (
             f"On held-out flashes, targets score {separation:.2f} ± {error:.2f} standard "
             f"deviations above the others (d'; {np.sum(self.flashes.labels == TARGET)} targets)."
@@ -139,7 +147,7 @@ class Diagnosis:
         strength = (
             "a weak one" if separation < 1 else "a clear one" if separation < 2 else "a strong one"
         )
-        return f"Yes, {strength}. {evidence} {self._peaks(self.xdawn.evokeds_['p300'])}"
+        return f"Yes, {strength}. {evidence} {self._peaks(self.evokeds['p300'])}"
 
     def _peaks(self, difference: mne.Evoked) -> str:
         sizes = self.channel_sizes[[self.raw.ch_names.index(name) for name in difference.ch_names]]

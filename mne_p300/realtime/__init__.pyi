@@ -3,6 +3,7 @@ from .live import run_live as run_live
 from .online import OnlineSpeller as OnlineSpeller
 from .participant import SimulatedParticipant as SimulatedParticipant
 from .sources.base import Source as Source
+from .sources.brainflow import BrainFlowSource as BrainFlowSource
 from .sources.clients import ClientSource as ClientSource
 from .sources.lsl import LSLSource as LSLSource
 from .sources.replay import ReplaySource as ReplaySource

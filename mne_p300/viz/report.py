@@ -62,7 +62,7 @@ def _figures(found: Diagnosis) -> Iterator[tuple[str, Any]]:
         names = list(dict.fromkeys(peak.channel for peak in found.peaks)) or [None]
         axes = panels(None, 1, len(names))
         for axis, name in zip(axes, names, strict=True):
-            plot_responses(found.xdawn.evokeds_, name, axes=axis, show=False)
+            plot_responses(found.evokeds, name, axes=axis, show=False)
         yield "Responses", axes[0].figure
         yield "xDAWN components", found.xdawn.plot(show=False)
         yield "Share of the target response", found.xdawn.plot_ssnr(show=False)
