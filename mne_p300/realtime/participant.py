@@ -10,7 +10,7 @@ import numpy as np
 from ..overlap.normal_equations import Pattern, add_responses
 from ..paradigm.flashes import parse_flash
 from ..paradigm.layout import STANDARD
-from ..paradigm.markers import parse_trial
+from ..paradigm.markers import TRIAL_CANCEL, parse_trial
 from ..simulation import Participant
 from .network import lsl, open_inlet, pull
 
@@ -64,10 +64,10 @@ class SimulatedParticipant:
         )
         stream.set_channel_names(info["ch_names"])
         stream.set_channel_units("microvolts")
-        inlet = open_inlet(self._markers, 30.0)
+        self._start_watching()
         self._is_stopped.clear()
         self._thread = threading.Thread(
-            target=self._respond, args=(inlet, lsl().StreamOutlet(stream)), daemon=True
+            target=self._respond, args=(lsl().StreamOutlet(stream),), daemon=True
         )
         self._thread.start()
         return self
@@ -75,9 +75,31 @@ class SimulatedParticipant:
     def __exit__(self, *exception: object) -> None:
         self._is_stopped.set()
         self._thread.join()
+        self._inlet = None
 
-    def _respond(self, inlet: Any, outlet: Any) -> None:
-        sfreq, wishes = self._head.info["sfreq"], iter(self._text)
+    def _start_watching(self) -> None:
+        self._inlet: Any = open_inlet(self._markers, 30.0)
+        self._n_spelled, self._is_spelling = 0, False
+
+    def _watch(self) -> list[tuple[str, float]]:
+        """Give the markers of what the screen has shown since the last call, with their times."""
+        return [(row[0], moment) for row, moment in zip(*pull(self._inlet), strict=True)]
+
+    def _read(self, marker: str) -> None:
+        """Take note of a marker that is neither a trial's start nor a flash."""
+        if marker == TRIAL_CANCEL and self._is_spelling:
+            self._n_spelled -= 1
+
+    def _attend(self, cue: str | None) -> str | None:
+        """Choose the symbol to attend to in the trial that begins."""
+        self._is_spelling = cue is None
+        if cue is not None:
+            return cue
+        self._n_spelled += 1
+        return self._text[self._n_spelled - 1] if self._n_spelled <= len(self._text) else None
+
+    def _respond(self, outlet: Any) -> None:
+        sfreq = self._head.info["sfreq"]
         waves = self._head.response(False).T, self._head.response(True).T
         length = len(waves[0])
         flashes: list[int] = []
@@ -86,13 +108,15 @@ class SimulatedParticipant:
         began, n_sent = lsl().local_clock(), 0
         while not self._is_stopped.wait(0.02):
             n_due = int((lsl().local_clock() - began - _DELAY) * sfreq)
-            for (text,), moment in zip(*pull(inlet), strict=True):
+            for text, moment in self._watch():
                 if (trial := parse_trial(text, layout)) is not None:
-                    layout, attended = trial.layout or layout, trial.cue or next(wishes, None)
+                    layout, attended = trial.layout or layout, self._attend(trial.cue)
                 elif (flash := parse_flash(text)) is not None:
                     flashes.append(round((moment - began) * sfreq))
-                    if attended in layout.groups[flash[1]]:
+                    if attended in np.compress(layout.membership([flash[1]])[0], layout.symbols):
                         targets.append(flashes[-1])
+                else:
+                    self._read(text)
             if n_due < n_sent + 2:
                 continue
             data = self._head.background(n_due - n_sent, _BLINK_RATE)
