@@ -7,7 +7,7 @@ import numpy as np
 
 from .._messages import warn
 from ..paradigm.annotate import relabel_flashes, renew_protocol
-from ..paradigm.flashes import NO_CODE, TARGET, count_markers, parse_flash, read_protocol
+from ..paradigm.flashes import NO_CODE, NONTARGET, TARGET, count_markers, parse_flash, read_protocol
 from ..paradigm.layout import STANDARD, Layout
 from ..paradigm.markers import markers_of
 from .limits import check_markers
@@ -149,9 +149,21 @@ def give_layout(raw: mne.io.BaseRaw, layout: Layout | None) -> None:
             add_note(raw, f"Assumed {describe_layout(STANDARD)} (to change it, pass layout).")
 
 
-def warn_of_targets_alone(raw: mne.io.BaseRaw) -> None:
-    """Warn where only the targets are recognised, as with ``target`` beside ``standard``."""
-    labels = read_protocol(raw).labels
+def warn_of_doubts(raw: mne.io.BaseRaw, overrides: Overrides) -> None:
+    """Warn of classes that look swapped or incomplete, and of a layout that is of no use."""
+    flashes = read_protocol(raw)
+    labels = flashes.labels
+    n_targets, n_others = np.sum(labels == TARGET), np.sum(labels == NONTARGET)
+    if overrides.marker_map is not None and 0 < 2 * n_others < n_targets:
+        warn(
+            f"The markers give {n_targets} targets and only {n_others} non-targets. Targets are "
+            "the rare ones: check that the two are not swapped."
+        )
+    if overrides.layout is not None and len(labels) and np.all(flashes.codes == NO_CODE):
+        warn(
+            "The layout is not used, since the flashes have no codes. To give them codes, pass "
+            "marker_map with meanings such as flash/target/7."
+        )
     if len(labels) and np.all(labels == TARGET) and (others := count_markers(raw)):
         listed = ", ".join(f"{name[:40]!r} ({n} times)" for name, n in others.most_common(20))
         warn(

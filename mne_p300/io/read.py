@@ -109,7 +109,7 @@ def read_raw(
         warn_of_absent(marker_map, meanings)
     if text is not None:
         relabel_flashes(raw, None, text)
-    marked.warn_of_targets_alone(raw)
+    marked.warn_of_doubts(raw, overrides)
     return raw
 
 

@@ -40,6 +40,7 @@ class Recording:
     stated_types: Sequence[str | None] | None = None
     samples: np.ndarray | None = None
     codes: np.ndarray | None = None
+    triggers: np.ndarray | None = None  # each flash's number in the file, if that is no code
     targets: np.ndarray | None = None
     trials: np.ndarray | None = None
     cues: Sequence[str | None] | None = None
@@ -117,10 +118,11 @@ class Recording:
 
     def _follow(self, marker_map: Mapping) -> None:
         """Let the user's map say what the markers mean, or else the flash codes."""
-        if self.markers is None and self.samples is not None and self.codes is not None:
-            if all(meaning_of(code, marker_map) is None for code in set(self.codes.tolist())):
+        numbers = self.codes if self.triggers is None else self.triggers
+        if self.markers is None and self.samples is not None and numbers is not None:
+            if all(meaning_of(number, marker_map) is None for number in set(numbers.tolist())):
                 return
-            self.markers = list(zip(self.samples.tolist(), map(str, self.codes), strict=True))
+            self.markers = list(zip(self.samples.tolist(), map(str, numbers), strict=True))
             if not any("/" in meaning.removeprefix("flash/") for meaning in marker_map.values()):
                 self.assumed.pop("layout", None)
         if self.markers is not None:

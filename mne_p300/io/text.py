@@ -19,7 +19,7 @@ _GAP = 0.25  # seconds; Bluetooth timestamps jitter by less
 _SLOWEST = 4.0  # Hz; timestamps that would mean a lower rate are not in seconds
 _CLOCK = re.compile(r"(lsl[_ ]?)?time(_?stamp\w*|s?\b|_)", re.IGNORECASE)
 _RATE = re.compile(
-    r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|srate|fs)\b\D{0,12}(\d+(?:[.,]\d+)?)"
+    r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|srate|fs)\b\D{0,12}(\d+(?:[.,]\d+)?)(\s*khz)?"
 )
 _ODDBALL = {"1": "flash/nontarget", "2": "flash/target"}
 
@@ -97,7 +97,8 @@ def _stated_rate(table: Table, header: list[str]) -> float | None:
         if _RATE.match(f"{name} 1") and table.columns[index, 0] > 0:
             return float(table.columns[index, 0])
     found = (_RATE.search(" ".join(row)) for row in table.titles if row != header[: len(row)])
-    return next((float(match[1].replace(",", ".")) for match in found if match), None)
+    rates = (float(m[1].replace(",", ".")) * (1e3 if m[2] else 1) for m in found if m)
+    return next(rates, None)
 
 
 def _from_columns(table: Table, header: list[str], overrides: Overrides) -> Recording:

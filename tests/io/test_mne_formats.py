@@ -134,6 +134,10 @@ def test_a_map_that_misses_is_not_silent(test, tmp_path):
         p300.read_raw(path, marker_map={5: "flash/target", 22: "flash/nontarget"})
     with pytest.warns(RuntimeWarning, match=r"Only target flashes.*'22' \(180 times\)"):
         p300.read_raw(path, marker_map={12: "flash/target"})
+    with pytest.warns(RuntimeWarning, match="180 targets and only 36 non-targets"):
+        p300.read_raw(path, marker_map={22: "flash/target", 12: "flash/nontarget"})
+    with pytest.warns(RuntimeWarning, match="layout is not used"):
+        p300.read_raw(path, marker_map=ODDBALL, layout=p300.Layout.from_rows(["AB", "CD"]))
 
 
 @pytest.mark.parametrize(

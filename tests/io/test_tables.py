@@ -169,3 +169,11 @@ def test_rows_without_any_eeg_are_marked_as_lost(test, tmp_path):
     lines[61:73] = [line.partition(",")[0] + ",NaN,inf,0" for line in lines[61:73]]
     lost = read_lines(tmp_path, lines).annotations[0]
     assert (lost["description"], lost["onset"], lost["duration"]) == ("BAD_lost", 0.5, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("title", "sfreq"), [("%Sample Rate = 250 Hz", 250), ("# sampling rate: 1.2 kHz", 1200)]
+)
+def test_a_rate_in_a_title(tmp_path, title, sfreq):
+    lines = [title, "Pz,Cz", *(f"{np.sin(n):.3f},{np.cos(n):.3f}" for n in range(99))]
+    assert read_lines(tmp_path, lines).info["sfreq"] == sfreq
