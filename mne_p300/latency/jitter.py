@@ -265,7 +265,7 @@ def estimate_jitter(
     max_iter : int
         The most times to refit xDAWN.
     reject : "auto" | dict | None
-        Artefacts to leave out, as in :func:`estimate_evoked`.
+        Artefacts to leave out, as in :meth:`Xdawn.fit`. Targets in them get NaN.
     flat : dict | None
         Flat stretches to leave out, likewise.
     reject_by_annotation : bool
@@ -280,7 +280,8 @@ def estimate_jitter(
     """
     check_option("method", method, ("posterior", "paper"))
     model, flashes = raw_model(raw, events, event_id, tmin, tmax, picks, reject_by_annotation)
-    model = leave_out_artefacts(model, raw, reject, flat)
+    clean = leave_out_artefacts(model, raw, reject, flat)
+    model = clean.with_blinks()
     _, runs, counts = np.unique(
         flashes.runs[flashes.labels == TARGET], return_inverse=True, return_counts=True
     )
@@ -300,7 +301,7 @@ def estimate_jitter(
             f"The latencies had not settled after {max_iter} iterations. Raise max_iter.",
             ConvergenceWarning,
         )
-    return Jitter(raw, model, flashes, steps, alignment, timeability)
+    return Jitter(raw, clean, flashes, steps, alignment, timeability)
 
 
 def flashes_of(jitter: Jitter) -> Flashes:

@@ -55,7 +55,7 @@ def estimate_offsets(
     picks : str | list | slice | None
         Channels, as in MNE. Default: the good data channels.
     reject : "auto" | dict | None
-        Artefacts to leave out, as in :func:`estimate_evoked`.
+        Artefacts to leave out, as in :meth:`Xdawn.fit`.
     flat : dict | None
         Flat stretches to leave out, likewise.
     reject_by_annotation : bool
@@ -73,7 +73,7 @@ def estimate_offsets(
     import pandas as pd
 
     model, flashes = raw_model(raw, events, event_id, tmin, tmax, picks, reject_by_annotation)
-    model = leave_out_artefacts(model, raw, reject, flat)
+    model = leave_out_artefacts(model, raw, reject, flat).with_blinks()
     n_runs = len(flashes.run_bounds) - 1
     if sessions is not None and len(sessions) != n_runs:
         raise ValueError(

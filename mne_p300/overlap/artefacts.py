@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -19,7 +20,7 @@ Limits = Mapping[str, float] | None
 Reject = Limits | str
 
 _BLOCK = 0.5  # seconds; a window is two blocks
-_ARTEFACT, _FRINGE, _GROSS = 5.0, 2.0, 30.0  # times a channel's usual deviation
+_ARTEFACT, _FRINGE, _GROSS = 5.0, 2.0, 25.0  # times a channel's usual deviation
 _ABOVE_RESPONSE = 3.0
 _LONGEST_FRINGE = 10  # blocks either side
 _LARGE_SHARE = 0.1
@@ -68,9 +69,10 @@ class Blocks:
         """Give each window's variance, shape (n_channels, n_blocks); 0 where it is flat."""
         partners, sizes = self.partners, self.bounds[:, 1] - self.bounds[:, 0]
         sizes = sizes + sizes[partners]
-        power = (self.squares + self.squares[:, partners]) / sizes
-        variances = power - ((self.sums + self.sums[:, partners]) / sizes) ** 2
-        return np.where(variances > 1e-14 * power, variances, 0.0)
+        power = (self.squares + self.squares.take(partners, axis=1)) / sizes
+        variances = power - ((self.sums + self.sums.take(partners, axis=1)) / sizes) ** 2
+        variances[variances <= 1e-14 * power] = 0.0
+        return variances
 
 
 def _middle(values: np.ndarray) -> np.ndarray:
@@ -98,27 +100,28 @@ def find_artefacts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mark the blocks that hold an artefact or its fringe.
 
-    Also gives each window's deviation over the usual one, shape (n_channels, n_blocks).
+    Also gives each window's variance over the usual one, shape (n_channels, n_blocks).
     """
     variances = blocks.variances()
     usual = _usual_variances(variances, blocks, patterns)[:, None]
-    sizes = np.sqrt(variances / usual)
+    powers = variances / usual
+    is_large = powers > _ARTEFACT**2
     is_bad = np.zeros(len(blocks.bounds), dtype=bool)
     runs = np.searchsorted(run_bounds, blocks.bounds[:, 0], side="right")
-    for run in np.unique(runs[(sizes > _ARTEFACT).any(axis=0)]):
+    for run in np.unique(runs[is_large.any(axis=0)]):
         own = runs == run
-        hit = np.flatnonzero((sizes[:, own] > _ARTEFACT).any(axis=1))
+        hit = np.flatnonzero(is_large[:, own].any(axis=1))
         # A filter spreads an artefact into slow tails, which shift the level.
         levels = blocks.sums[hit][:, own] / np.diff(blocks.bounds[own]).T
         shifts = np.abs(levels - np.median(levels, axis=1, keepdims=True))
         is_shifted = shifts > 3 * (np.median(shifts, axis=1, keepdims=True) + np.sqrt(usual[hit]))
-        part = sizes[hit][:, own]
+        part = np.sqrt(powers[hit][:, own])
         grown = ndimage.binary_dilation(
             part > _ARTEFACT, np.ones((1, 3)), _LONGEST_FRINGE, is_shifted | (part > _FRINGE)
         )
         is_bad[own] = grown.any(axis=0)
     is_bad[blocks.partners[is_bad]] = True
-    return is_bad, sizes
+    return is_bad, powers
 
 
 def check_limits(reject: Any, flat: Any, info: mne.Info) -> None:
@@ -177,11 +180,23 @@ def leave_out_artefacts(
         with np.errstate(invalid="ignore", over="ignore"):
             blocks = Blocks.measure(model.read, len(model.ch_names), spans, max(2, width))
             model.require_finite(blocks.sums.sum(axis=1))
-        is_bad, sizes = find_artefacts(blocks, model.patterns.values(), model.run_bounds)
-        counts = dict(zip(model.ch_names, np.sum(sizes > _ARTEFACT, axis=1).tolist(), strict=True))
-        cause = f"with artefacts of up to {sizes.max():.0f} times the usual size"
-        model = _without(model, blocks.bounds[is_bad], counts, cause, sizes.max() > _GROSS)
+        model = _without_artefacts(model, blocks)
     return model
+
+
+def _without_artefacts(model: OverlapModel, blocks: Blocks) -> OverlapModel:
+    is_bad, powers = find_artefacts(blocks, model.patterns.values(), model.run_bounds)
+    # Neighbouring blocks of one span that are all good, or all bad, form a stretch.
+    firsts = np.flatnonzero(np.r_[True, np.diff(is_bad) | (np.diff(blocks.spans) > 0)])
+    stops = blocks.bounds[np.r_[firsts[1:], len(is_bad)] - 1, 1]
+    spans = list(zip(blocks.bounds[firsts, 0].tolist(), stops.tolist(), strict=True))
+    totals = dict(zip(spans, np.add.reduceat(blocks.sums, firsts, axis=1).T, strict=True))
+    sizes = np.sqrt(np.maximum.reduceat(powers.max(axis=0), firsts))
+    blinks = list(compress(spans, is_bad[firsts] & (sizes <= _GROSS)))
+    counts = dict(zip(model.ch_names, np.sum(powers > _ARTEFACT**2, axis=1).tolist(), strict=True))
+    cause = f"with artefacts of up to {sizes.max():.0f} times the usual size"
+    model = _without(model, blocks.bounds[is_bad], counts, cause, sizes.max() > _GROSS)
+    return replace(model, blinks=blinks, totals=totals)
 
 
 def _without(

@@ -94,7 +94,7 @@ def conditions_of(
         return found
     second = [name for name in onsets if name.partition("/")[0] == FLASH]
     targets = np.sort(np.concatenate([onsets[name] for name in first]))
-    others = np.setdiff1d(onsets[FLASH], targets)
+    others = onsets[FLASH][~np.isin(onsets[FLASH], targets, kind="table")]
     if len(first + second) == 2:
         target = Condition(targets, {P300: 1.0, FLASH: 1.0})
         nontarget = Condition(others, {FLASH: 1.0})

@@ -1,6 +1,6 @@
 """The overlap model of a Raw: its patterns, and the samples that it is fitted on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,6 +37,8 @@ class OverlapModel:
     run_bounds: np.ndarray
     named: Mapping[str, np.ndarray] = field(default_factory=dict)  # the events, if given
     left_out: float = 0.0  # seconds of artefacts
+    blinks: Sequence[tuple[int, int]] = ()  # the spans of those that are moderate, as blinks are
+    totals: Mapping[tuple[int, int], np.ndarray] = field(default_factory=dict)  # of known spans
 
     def equations(self, remove_offset: bool = True, with_power: bool = True) -> NormalEquations:
         """Accumulate the normal equations."""
@@ -93,7 +95,14 @@ class OverlapModel:
         """Give the events whose window has its middle in the used samples."""
         pattern = next(iter(self.patterns.values()))
         middles = onsets + pattern.first + pattern.length // 2
-        return onsets[self.used[np.clip(middles, 0, len(self.used) - 1)]]
+        return onsets[self.used.take(middles, mode="clip")]
+
+    def with_blinks(self) -> "OverlapModel":
+        """Put the moderate artefacts back, for a spatial filter must see them to cancel them."""
+        used = self.used.copy()
+        for start, stop in self.blinks:
+            used[start:stop] = True
+        return replace(self, used=used, blinks=())
 
     def between(self, start: int, stop: int) -> "OverlapModel":
         """Give the model on the used samples from ``start`` up to ``stop``."""

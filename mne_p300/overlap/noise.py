@@ -86,15 +86,16 @@ class Excerpts:
         low, high = (round(2 * limit * n_rows / self.sfreq) for limit in _BAND)
         high = min(max(high, 2), n_rows)
         probes = convolution(taps[::-1], n_rows) @ cosines(n_rows, high)[:, max(1, low) :]
-        seen, left = np.empty((2, n_excerpts, probes.shape[1], n_channels))
-        for index, (data, starts) in enumerate(zip(self.data, self.starts, strict=True)):
-            fitted = np.zeros((n_times, n_channels))
-            for own, wave in zip(starts, responses, strict=True):
-                for first in own[slice(*np.searchsorted(own, [1 - len(wave), n_times]))].tolist():
+        seen = (self.data @ probes).mT
+        left = seen.copy()
+        for index, wave in enumerate(responses):
+            probed = np.zeros((n_excerpts, len(wave), probes.shape[1]))  # D' times the probes
+            for sums, starts in zip(probed, self.starts, strict=True):
+                own = starts[index]
+                for first in own[(own > -len(wave)) & (own < n_times)].tolist():
                     a, b = max(first, 0), min(first + len(wave), n_times)
-                    fitted[a:b] += wave[a - first : b - first]
-            seen[index] = (data @ probes).T
-            left[index] = seen[index] - probes.T @ fitted
+                    sums[a - first : b - first] += probes[a:b]
+            left -= probed.mT @ wave
         seen, left = seen.reshape(-1, n_channels), left.reshape(-1, n_channels)
         # The floor keeps the equations of noiseless data solvable.
         return (left.T @ left + np.diag(1e-7 * np.vecdot(seen.T, seen.T))) / max(1, len(left))

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from ..paradigm.flashes import continuous_spans
 from .model import FLASH, OverlapModel, is_p300
@@ -24,7 +25,7 @@ from .prior import (
     posterior_mean,
     shape_kernels,
 )
-from .spans import Span, convolution, sum_spans, whitened_equations
+from .spans import Span, filter_rows, sum_spans, whitened_equations
 
 Equations = tuple[np.ndarray, np.ndarray]
 _STANDS_OUT = 4.0  # the power of a fast band, in units of the noise's
@@ -125,11 +126,13 @@ class RegularisedFit:
         for index, pattern in enumerate(self._patterns.values()):
             rows = pattern.length + self._order
             summed = sum(_levelled(span, index, self._order) for span in self._spans)
-            white = whitener.T @ summed @ convolution(taps[::-1], rows)
+            white = filter_rows(whitener.T @ summed, taps)
             taper = np.hanning(rows + 2)[1:-1]
-            power = np.sum(np.abs(np.fft.rfft(white * taper)) ** 2, axis=0)
+            n_fft = next_fast_len(rows, real=True)
+            spectra = np.fft.rfft(white * taper, n_fft)
+            power = np.vecdot(spectra, spectra, axis=0).real
             power /= max(1, len(white)) * self._n_events[index] * taper @ taper
-            freqs = np.fft.rfftfreq(rows, 1 / self._sfreq)
+            freqs = np.fft.rfftfreq(n_fft, 1 / self._sfreq)
             octaves = np.ceil(np.log2(np.maximum(freqs / SLOW, 1))).astype(int)
             means = np.bincount(octaves, power) / np.maximum(1, np.bincount(octaves))
             highest = max(highest, SLOW * 2.0 ** np.flatnonzero(means > _STANDS_OUT).max(initial=0))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement, groupby
 
 import numpy as np
-from scipy import linalg
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..paradigm.flashes import continuous_spans
 from .model import OverlapModel
@@ -18,6 +18,7 @@ from .normal_equations import close_pairs
 from .slice_sums import SliceSum
 
 _CHUNK_VALUES = 2**19
+_BAND_WIDTH = 48
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,13 @@ def _sum_span(model: OverlapModel, start: int, stop: int, order: int) -> Span:
             low, high = max(first, 0), min(first + width, n_times)
             cut_off[-1][:, low - first : high - first] += model.read(start + low, start + high)
     step = max(_CHUNK_VALUES // n_channels, 16 * max(widths))
-    total, ones = np.zeros(n_channels), np.ones(min(step, n_times))
+    known = model.totals.get((start, stop))
+    total = np.zeros(n_channels) if known is None else known
     for begin in range(0, n_times, step):
         end = min(begin + step, n_times)
         chunk = model.read(start + begin, start + min(end + max(widths), n_times))
-        total += chunk[:, : end - begin] @ ones[: end - begin]
+        if known is None:
+            total += chunk[:, : end - begin] @ np.ones(end - begin)
         for sums in inner:
             sums.add(chunk, begin, end)
     slices = [sums.result() + rest for sums, rest in zip(inner, cut_off, strict=True)]
@@ -72,7 +75,25 @@ def _sum_span(model: OverlapModel, start: int, stop: int, order: int) -> Span:
 
 def convolution(taps: np.ndarray, length: int) -> np.ndarray:
     """Give the matrix, shape (length + p, length), that filters a wave of ``length`` samples."""
-    return linalg.toeplitz(np.r_[taps, np.zeros(length - 1)], np.zeros(length))
+    padded = np.concatenate([np.zeros(length - 1), taps, np.zeros(length - 1)])
+    return _toeplitz(padded, length)
+
+
+def _toeplitz(diagonals: np.ndarray, n_columns: int) -> np.ndarray:
+    """Give the matrix whose entry (i, j) is diagonals[i - j + n_columns - 1]."""
+    return sliding_window_view(diagonals[::-1].copy(), n_columns)[::-1].copy()
+
+
+def filter_rows(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Filter each row, keeping the samples whose whole filter lies in it."""
+    n_kept = rows.shape[1] - len(taps) + 1
+    # Multiplying by a band in narrow blocks skips most of its zeros.
+    band, white = convolution(taps[::-1], _BAND_WIDTH), np.empty((len(rows), n_kept))
+    for start in range(0, n_kept, _BAND_WIDTH):
+        part = rows[:, start : start + len(band)]
+        width = part.shape[1] - len(taps) + 1
+        white[:, start : start + width] = part @ band[: part.shape[1], :width]
+    return white
 
 
 def whitened_equations(
@@ -84,11 +105,11 @@ def whitened_equations(
     filter lies in one span.
     """
     order = len(taps) - 1
-    waves = [convolution(taps, len(basis)) @ basis for basis in bases]
+    waves = [filter_rows(_padded(basis.T, order), taps).T for basis in bases]
     gram = _endless_gram(spans, waves)
     products = np.concatenate(
         [
-            wave.T @ (sum(span.slices[i] for span in spans) @ convolution(taps[::-1], len(wave))).T
+            wave.T @ filter_rows(sum(span.slices[i] for span in spans), taps).T
             for i, wave in enumerate(waves)
         ]
     )
@@ -113,6 +134,11 @@ def whitened_equations(
     return gram, products
 
 
+def _padded(rows: np.ndarray, margin: int) -> np.ndarray:
+    zeros = np.zeros((len(rows), margin))
+    return np.hstack([zeros, rows, zeros])
+
+
 def _endless_gram(spans: Sequence[Span], waves: Sequence[np.ndarray]) -> np.ndarray:
     """Give Z'Z over all rows, inside the spans or not, from the distances between events."""
     blocks = [[np.zeros(0)] * len(waves) for _ in waves]
@@ -123,7 +149,7 @@ def _endless_gram(spans: Sequence[Span], waves: Sequence[np.ndarray]) -> np.ndar
             a, b = span.starts[i], span.starts[j]
             in_a, in_b = close_pairs(a, b, low, high)
             counts += np.bincount(a[in_a] - b[in_b] - low, minlength=len(counts))
-        blocks[i][j] = waves[i].T @ linalg.toeplitz(counts[-low::-1], counts[-low:]) @ waves[j]
+        blocks[i][j] = waves[i].T @ _toeplitz(counts[::-1], high + 1) @ waves[j]
         blocks[j][i] = blocks[i][j].T
     return np.block(blocks)
 

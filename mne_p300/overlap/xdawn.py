@@ -99,7 +99,9 @@ class Xdawn(Summarized, BaseEstimator):
         event_id : dict | None
             Names of the events, tagged ``target`` and ``nontarget``.
         reject : "auto" | dict | None
-            Artefacts to leave out, as in :func:`estimate_evoked`. A dict drops whole Epochs.
+            Artefacts to leave out, as in :func:`estimate_evoked`. With ``"auto"`` the filters
+            still see those under 25 times the usual size, such as blinks, and so cancel them.
+            A dict drops whole Epochs.
         flat : dict | None
             Flat stretches to leave out, likewise.
         reject_by_annotation : bool
@@ -130,7 +132,7 @@ class Xdawn(Summarized, BaseEstimator):
             )
             info = projected_info(inst.info)
         model = leave_out_artefacts(model, inst, reject, flat)
-        equations = model.equations(remove_offset=self.reg != 0)
+        equations = model.with_blinks().equations(remove_offset=self.reg != 0)
         responses = model.solve(equations, DEFAULT_REG if isinstance(self.reg, str) else self.reg)
         signal = equations.signal_power(responses[P300]) / equations.n_samples
         total = equations.xtx / equations.n_samples
