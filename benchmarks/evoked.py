@@ -10,6 +10,7 @@ from mne_p300.paradigm.flashes import read_flashes
 
 BAND, TMAX = (0.5, 20.0), 0.8
 DESIGNS = {"periodic": (0.19, 0.0), "jittered": (0.19, 0.05), "oddball": (1.0, 0.1)}  # seconds
+NO_BACKGROUND = ("openvibe ov", "openbci")  # dead channels; lost samples
 EVENT_ID = {"nontarget": 0, "target": 1}
 METHODS = {
     "estimate_evoked": lambda raw, events: p300.estimate_evoked(raw, events, EVENT_ID),
@@ -113,31 +114,59 @@ def add_known_responses(raw, design, rng, snr=1.0):
 
 
 def error(mixed, events, truth, method):
-    """Give the RMS errors of target and non-target, relative to the true target's RMS."""
-    evokeds, size = METHODS[method](mixed, events), np.linalg.norm(truth["target"])
-    return [np.linalg.norm(evokeds[name].data - wave) / size for name, wave in truth.items()]
+    """Give the RMS errors of target and non-target over the true target's RMS, and its gain.
+
+    Each channel counts by its own size.
+    """
+    evokeds = METHODS[method](mixed, events)
+    sizes = np.median(np.abs(mixed.get_data()), axis=1, keepdims=True)
+    target = truth["target"] / sizes
+    errors = [np.linalg.norm((evokeds[name].data - truth[name]) / sizes) for name in truth]
+    gain = np.sum(evokeds["target"].data / sizes * target) / np.sum(target**2)
+    return [*errors / np.linalg.norm(target), gain]
+
+
+def error_of_standard_errors(n_recordings=60, n_bootstrapped=12):
+    """Give each response's mean standard error over its spread across simulated recordings."""
+    raws = [
+        p300.simulate_raw("ABCDEFGH", 5, channels=8, sfreq=120, rng=seed)
+        for seed in range(n_recordings)
+    ]
+    repeats = [p300.estimate_evoked(raw) for raw in raws]
+    errors = [
+        p300.bootstrap_evoked(raw, n_resamples=50).standard_errors for raw in raws[:n_bootstrapped]
+    ]
+    return {
+        name: np.sqrt(
+            np.mean([each[name].data ** 2 for each in errors])
+            / np.var([each[name].data for each in repeats], axis=0, ddof=1).mean()
+        )
+        for name in repeats[0]
+    }
 
 
 def main():
-    rng, errors = np.random.default_rng(0), {0.0: [], 0.05: []}
-    print("Split-half correlation of the target, at Cz (median of the channels):", *METHODS)
+    rng, errors = np.random.default_rng(0), {(d, snr): [] for d in DESIGNS for snr in (0.5, 1, 2)}
+    print("Split-half correlation of the target at Cz (median of the channels):", *METHODS)
     for name, raw in everyone():
         raw.pick("eeg", exclude="bads").filter(*BAND, method="iir")
         found = (split_half(raw, method) for method in METHODS)
-        print(f"  {name:16}", *(f"{cz:5.2f} ({median:5.2f})" for cz, median in found))
-        for jitter, rows in errors.items():
-            case = add_known_responses(raw, jitter, rng)
-            rows.append([error(*case, method) for method in METHODS])
-    for jitter, rows in errors.items():
-        print(f"Error with flashes jittered by up to {1e3 * jitter:.0f} ms:")
-        ratios = np.array(rows) / np.array(rows)[:, 1:2]
-        for index, method in enumerate(METHODS):
-            target, nontarget = np.median(rows, axis=0)[index]
-            print(
-                f"  {method:22} target {target:.2f}, non-target {nontarget:.2f} of the target's "
-                f"size; target {np.median(ratios[:, index, 0]):.2f} of the plain average's "
-                f"({ratios[:, index, 0].min():.2f} to {ratios[:, index, 0].max():.2f})"
-            )
+        print(f"  {name:16}", *(f"{cz:5.2f} ({median:5.2f})" for cz, median in found), flush=True)
+        for (design, snr), rows in errors.items():
+            if name not in NO_BACKGROUND:
+                case = add_known_responses(raw, design, rng, snr)
+                rows.append([error(*case, method) for method in METHODS])
+    print("Known responses in real EEG, median over people:", *METHODS)
+    for (design, snr), rows in errors.items():
+        (target, nontarget, gain), found = np.median(rows, axis=0).T, np.array(rows)
+        ratios = found[:, 0, 0] / found[:, 1, 0]
+        print(
+            f"  {design}, P300 of {snr} SD: target error {target.round(2)}, non-target error "
+            f"{nontarget.round(2)}, target's gain {gain[0]:.2f}; {np.median(ratios):.2f} of the "
+            f"plain average's error ({ratios.min():.2f} to {ratios.max():.2f}, {len(rows)} people)"
+        )
+    ratios = (f"{name} {ratio:.2f}" for name, ratio in error_of_standard_errors().items())
+    print("Standard error over the true spread:", *ratios)
 
 
 if __name__ == "__main__":

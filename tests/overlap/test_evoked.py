@@ -40,7 +40,7 @@ def test_forms_of_the_same_recording_agree(train, tmp_path):
     moabb = train.copy().set_annotations(
         mne.Annotations(
             flash_arrays(train)[0] / 120,
-            0.8,
+            0.0,
             np.where(flash_arrays(train)[2], "Target", "NonTarget"),
         )
     )
