@@ -74,7 +74,7 @@ class Keyboard(Summarized):
     pause, reading_time : float
         Seconds before each selection, and more of them when there are suggestions to read.
     picture : str | None
-        An image file that flashes in place of the keys.
+        An image file that flashes in place of the keys, or ``"face"`` for a drawn one.
     font : str | None
         The name or the file of a font.
     voice : str | None

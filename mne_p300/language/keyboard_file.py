@@ -84,7 +84,7 @@ def _files_named(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
             path = folder / Path(value).expanduser()
             if path.is_dir() if name == "model" else path.is_file():
                 found[name] = str(path.resolve())
-            elif name == "picture" or path.suffix.lower() in _FONT_FILES:
+            elif (name == "picture" and value != "face") or path.suffix.lower() in _FONT_FILES:
                 raise ValueError(f"{name} names {path}, and there is no such file.")
     return found
 

@@ -1,13 +1,13 @@
 """What one trial of typing shows, and the evidence that it takes to end it."""
 
-import json
 from dataclasses import dataclass
+from urllib.parse import quote, unquote
 
 import numpy as np
 
 from ..language.keyboard import ERASE_WORD, SLEEP, SPEAK
 
-_PREFIX = "typing {"
+_PREFIX = "typing/"
 _SHORTEST_IDLE, _LONGEST_TRIAL = 10.0, 60.0  # seconds of flashes
 _SURELY_IDLE = 1e-3  # the likelihood of attending, against idling
 _COMMAND_CONFIDENCE = 0.99  # Backspace cannot take these keys back
@@ -43,8 +43,8 @@ class Offer:
         needed = np.full(len(self.keys), _WAKING_CONFIDENCE if self.asleep else self.confidence)
         for key in (ERASE_WORD, SPEAK, SLEEP):
             needed[self.keys.index(key)] = max(needed[0], _COMMAND_CONFIDENCE)
-        is_attended = evidence >= np.log(self.attention) if self.attention else True
-        return (posterior >= needed).any(axis=-1) & is_attended
+        least = np.log(self.attention) if self.attention else -np.inf
+        return np.any(posterior >= needed, axis=-1) & np.asarray(evidence >= least)
 
     def ends(self, log_likelihoods: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         """Tell after each flash whether the trial is over; ``elapsed`` is from its first flash."""
@@ -62,34 +62,38 @@ class Offer:
         return None, "asleep" if self.asleep else "idle" if evidence < 0 else "unsure"
 
     def marker(self) -> str:
-        """Write the marker that keeps this in a recording."""
+        """Write the marker that keeps this in a recording, in characters that any format keeps."""
         fields = {
-            "text": self.text,
+            "text": [self.text],
             "words": self.words,
-            "chances": dict(zip(self.keys, self.chances.tolist(), strict=True)),
-            "confidence": self.confidence,
-            "attention": self.attention,
-            "asleep": self.asleep,
+            "keys": self.keys,
+            "chances": self.chances.tolist(),
+            "rule": [self.confidence, self.attention, int(self.asleep)],
         }
-        return _PREFIX[:-1] + json.dumps(fields, separators=(",", ":"))
+        return _PREFIX + "/".join(
+            f"{name}={'+'.join(quote(str(value), safe='') for value in values)}"
+            for name, values in fields.items()
+        )
 
 
 def parse_offer(marker: str) -> Offer | None:
     """Read what :meth:`Offer.marker` wrote; give None for any other marker."""
-    if not marker.startswith(_PREFIX):
+    if not marker.startswith(_PREFIX + "text="):
         return None
     try:
-        fields = json.loads(marker[len(_PREFIX) - 1 :])
+        tags = (tag.split("=") for tag in marker.removeprefix(_PREFIX).split("/"))
+        fields = {name: tuple(map(unquote, values.split("+"))) for name, values in tags}
+        confidence, attention, asleep = map(float, fields["rule"])
         return Offer(
-            tuple(fields["chances"]),
-            fields["text"],
-            tuple(fields["words"]),
-            np.array(list(fields["chances"].values()), dtype=float),
-            float(fields["confidence"]),
-            float(fields["attention"]),
-            bool(fields["asleep"]),
+            fields["keys"],
+            fields["text"][0],
+            tuple(filter(None, fields["words"])),
+            np.array(fields["chances"], dtype=float).reshape(len(fields["keys"])),
+            confidence,
+            attention,
+            bool(asleep),
         )
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
+    except (KeyError, ValueError) as error:
         raise ValueError(
             f"The marker {marker[:40]!r} is damaged. Use the session's own recording."
         ) from error

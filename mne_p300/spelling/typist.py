@@ -221,7 +221,7 @@ class Typist(Summarized):
 
     def _shorten(self, text: str) -> None:
         undone = None
-        while self._selections and len(self._selections[-1].before.text) >= len(text):
+        while self._selections and self._selections[-1].before.text.startswith(text):
             undone = self._selections.pop()
             self.erased.insert(0, undone.trial)
         self.text, self._position, self._passed, self._doubt = text, None, frozenset(), 0.0
