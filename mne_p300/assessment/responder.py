@@ -9,9 +9,11 @@ from ..paradigm.flashes import IDLE, NONTARGET, TARGET
 from ..spelling.evidence import TrialEvidence
 from ..spelling.model import FittedModel
 from ..spelling.offer import Offer
+from ..spelling.session import Rules
+from ..spelling.tracking import make_session
 
 _RECOVERED = 1.0  # seconds after a target, from which on the interval makes no difference
-_SMALLEST_POOL = 25
+_SMALLEST_POOL = 40
 _TRANSPORT = 0.05  # seconds for the samples to reach the speller, and its answer the window
 _FINE_RATE = 1000.0  # Hz
 _BATCH = 24  # flashes scored at once where they do not depend on the posterior
@@ -38,7 +40,8 @@ class TrialRunner:
         self, model: FittedModel, keyboard: Keyboard, interval: float, rng: np.random.Generator
     ) -> None:
         self._model, self._keyboard, self._interval, self._rng = model, keyboard, interval, rng
-        wait = model.reach(_FINE_RATE)[1] / _FINE_RATE + _TRANSPORT
+        # A live run tracks the markers' delay, and so waits for more than the response.
+        wait = make_session(model, Rules(), _FINE_RATE, True).reach / _FINE_RATE + _TRANSPORT
         self.n_in_flight = int(np.ceil(wait / interval))
 
     def run(self, offer: Offer, answer: Callable[[np.ndarray], float]) -> tuple[np.ndarray, int]:
@@ -65,8 +68,8 @@ class Responder:
     def __init__(self, model: FittedModel, keyboard: Keyboard, rng: np.random.Generator) -> None:
         if model.held_out is None:
             raise ValueError(
-                "This speller holds no scores of its calibration, as one read from a file does "
-                "not. Give the labelled recording."
+                "This speller holds no scores of a calibration, as one that was started or read "
+                "from a file does not. Give a labelled recording, or calibrate with fit."
             )
         flashes, scores = model.held_out
         idle = [number for number, trial in enumerate(flashes.trials) if trial.cue == IDLE]
@@ -79,15 +82,16 @@ class Responder:
         self._pools = [score_pools(steps[mask], scores[mask], longest) for mask in masks]
         self._trials, self._rng = TrialRunner(model, keyboard, self.interval, rng), rng
 
-    def __call__(self, offer: Offer, wanted: int) -> tuple[np.ndarray, int]:
-        """Attend to a key until the trial ends; give its log-likelihoods and the flashes shown."""
+    def __call__(self, offer: Offer, wanted: int | None) -> tuple[np.ndarray, int]:
+        """Attend to a key, or to none; give the trial's log-likelihoods and the flashes shown."""
         since_target = len(self._pools[0])
 
         def answer(lit: np.ndarray) -> float:
             nonlocal since_target
-            pools = self._pools[int(lit[wanted])]
+            is_target = wanted is not None and bool(lit[wanted])
+            pools = self._pools[is_target]
             pool = pools[min(since_target, len(pools)) - 1]
-            since_target = 1 if lit[wanted] else since_target + 1
+            since_target = 1 if is_target else since_target + 1
             return pool[int(self._rng.random() * len(pool))]
 
         return self._trials.run(offer, answer)

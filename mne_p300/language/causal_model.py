@@ -61,6 +61,7 @@ class CausalModel:
                 folder, use_safetensors=True, **_SAFELY
             )
         self._network.float().eval()
+        self._known: dict[str, list[int]] = {}
         accepted = inspect.signature(self._network.forward).parameters
         self._options = {"logits_to_keep": 1} if "logits_to_keep" in accepted else {}
         self._n_tokens = min(
@@ -69,13 +70,16 @@ class CausalModel:
 
     def tokens(self, words: list[str]) -> list[list[int]]:
         """Give the tokens of each word as it stands after a blank."""
-        # Tokenizers differ in how they begin a text, so another word goes first.
-        lead, *found = self._tokenizer(
-            ["a", *(f"a {word}" for word in words)],
-            add_special_tokens=False,
-            return_attention_mask=False,
-        )["input_ids"]
-        return [tokens[len(lead) :] or tokens for tokens in found]
+        if new := [word for word in words if word not in self._known]:
+            # Tokenizers differ in how they begin a text, so another word goes first.
+            lead, *found = self._tokenizer(
+                ["a", *(f"a {word}" for word in new)],
+                add_special_tokens=False,
+                return_attention_mask=False,
+            )["input_ids"]
+            for word, tokens in zip(new, found, strict=True):
+                self._known[word] = tokens[len(lead) :] or tokens
+        return [self._known[word] for word in words]
 
     def next_token(self, text: str) -> np.ndarray:
         """Give each token's probability of following a text."""

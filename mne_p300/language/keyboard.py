@@ -18,6 +18,7 @@ from ..paradigm.adaptive import AdaptiveFlashing, RowFlashing
 from ..paradigm.layout import BACKSPACES, SPACES, Layout
 from .sentences import DEFAULT_MODEL, SentencePrior
 from .vocabulary import as_typed, is_letter
+from .word_list import listed_words
 from .words import WordPrior, letters_of, word_begun
 
 SPACE, BACKSPACE, ERASE_WORD, SPEAK, SLEEP = "Space", "Backspace", "EraseWord", "Speak", "Sleep"
@@ -59,8 +60,8 @@ class Keyboard(Summarized):
     model : str
         The language model, as in :class:`SentencePrior`, or ``""`` for word frequencies.
         ``"auto"`` is the default model for English, and frequencies for other languages.
-    words : list of str
-        The person's own words, such as names.
+    words : list of str | path-like
+        The person's own words, such as names, or a text file of them.
     labels : dict
         What to draw on a key in place of its name.
     flashing : "adaptive" | "rows"
@@ -105,11 +106,10 @@ class Keyboard(Summarized):
         self._check_settings()
         object.__setattr__(self, "rows", _checked_rows(self.rows))
         keys = [key for row in self.rows for key in row]
-        if not _is_list_of_text(self.words):
-            raise ValueError(f'words must be a list, such as ["Annika"]; got {self.words!r}.')
-        object.__setattr__(self, "words", tuple(self.words))
-        for word in " ".join(self.words).split():
-            as_typed(word, frozenset(letters_of(self.layout)))
+        object.__setattr__(self, "words", listed_words(self.words))
+        letters = frozenset(letters_of(self.layout, self.language))
+        for word in self.words:
+            as_typed(word, letters, self.language)
         if not isinstance(self.labels, Mapping) or not _is_list_of_text([*self.labels.values()]):
             raise ValueError(f"labels must give a text for each key; got {self.labels!r}.")
         for key in self.labels.keys() - keys:

@@ -1,6 +1,5 @@
 """Reading a keyboard and a person's settings from TOML."""
 
-import codecs
 import difflib
 import os
 import re
@@ -11,6 +10,7 @@ from typing import Any
 
 from .._files import check_source
 from .keyboard import Keyboard
+from .word_list import decoded
 from .words import WordPrior
 
 _FONT_FILES = (".ttf", ".otf", ".ttc")
@@ -31,7 +31,7 @@ def read_keyboard(fname: str | os.PathLike) -> Keyboard:
     """
     path = check_source(fname)
     try:
-        settings = _parsed(_decoded(path.read_bytes()))
+        settings = _parsed(decoded(path.read_bytes()))
         _check_names(settings)
         keyboard = Keyboard(**settings | _files_named(settings, path.parent))
         if settings.get("language"):
@@ -39,16 +39,6 @@ def read_keyboard(fname: str | os.PathLike) -> Keyboard:
     except ValueError as error:
         raise ValueError(f"In {path}: {error}") from None
     return keyboard
-
-
-def _decoded(content: bytes) -> str:
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not in UTF-8. Save the file as UTF-8.") from None
-    return re.sub(r"\r\n?", "\n", text)
 
 
 def _parsed(text: str) -> dict[str, Any]:
@@ -78,7 +68,9 @@ def _check_names(settings: dict[str, Any]) -> None:
 
 
 def _files_named(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
+    if isinstance(words := settings.get("words"), str):
+        found["words"] = folder / Path(words).expanduser() if words else ()
     for name in ("picture", "font", "model"):
         if isinstance(value := settings.get(name), str) and value:
             path = folder / Path(value).expanduser()

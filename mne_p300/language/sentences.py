@@ -1,5 +1,6 @@
 """A prior over the next symbol, from a language model that reads the sentence so far."""
 
+import os
 import re
 from collections.abc import Iterable
 from functools import lru_cache
@@ -72,14 +73,16 @@ class SentencePrior(WordPrior):
         Default: the 6 x 6 matrix ``ABCDEF`` to ``56789_``.
     floor : float
         The share of probability that is spread evenly, so that names and digits stay typeable.
-    words : list of str
-        A person's own words, such as names. They count as common words.
+    words : list of str | path-like
+        A person's own words, such as names, or a text file of them. They count as common words.
 
     Attributes
     ----------
     has_model : bool
         False if it has fallen back on word frequencies.
     """
+
+    _FOUND = ("_symbols", "_own", "_vocabulary", "_model", "_contextual")
 
     def __init__(
         self,
@@ -88,7 +91,7 @@ class SentencePrior(WordPrior):
         language: str = "en",
         layout: Layout | None = None,
         floor: float = 0.05,
-        words: Iterable[str] = (),
+        words: Iterable[str] | str | os.PathLike = (),
     ) -> None:
         self.model, self.has_model = str(model), True
         super().__init__(language, layout, floor, words=words)

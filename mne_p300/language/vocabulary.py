@@ -62,10 +62,16 @@ def _typeable(letter: str, letters: frozenset[str]) -> str:
     return plain if letter.isalpha() or letter == APOSTROPHE else "\0"
 
 
-def as_typed(word: str, letters: frozenset[str]) -> str:
+def folded(text: str, language: str) -> str:
+    """Write a text in the case of the word frequencies."""
+    if language == "tr":  # its capital I belongs to the dotless ı
+        text = text.replace("İ", "i").replace("I", "ı")
+    return text.casefold()
+
+
+def as_typed(word: str, letters: frozenset[str], language: str) -> str:
     """Fold a person's word into the layout's letters, or refuse it."""
-    folded = unicodedata.normalize("NFC", word).casefold().replace("’", APOSTROPHE)
-    typed = "".join(_typeable(letter, letters) for letter in folded)
+    typed = "".join(_typeable(letter, letters) for letter in folded(word, language))
     if not typed or not letters.issuperset(typed):
         raise ValueError(
             f"words holds {word!r}, which the layout's letters cannot spell. Take it out, or add "

@@ -1,14 +1,16 @@
 """A prior over the next symbol, from word frequencies."""
 
-import copy
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._checks import check_count
 from ..paradigm.layout import BACKSPACES, SPACES, STANDARD, Layout
-from .vocabulary import APOSTROPHE, WordTable, as_typed, is_letter, vocabulary
+from .vocabulary import APOSTROPHE, WordTable, as_typed, folded, is_letter, vocabulary
+from .word_list import listed_words
 
 _BACKSPACE_CHANCE = 0.05
 
@@ -30,26 +32,28 @@ class NextWord:
     table: WordTable
     begun: str  # case-folded, as the table's words are
     symbols: Mapping[str, str]  # the layout's symbol for each case-folded letter
+    language: str
 
     def suggest(self, n: int, factors: Mapping[str, float]) -> list[str]:
         """Give the likeliest words, in the layout's letters."""
-        folded = {word.casefold(): factor for word, factor in factors.items()}
-        best = self.table.best(self.begun, n, folded)
-        return ["".join(self.symbols[letter] for letter in word) for word in best]
+        lighter = {folded(word, self.language): factor for word, factor in factors.items()}
+        best = self.table.best(self.begun, n, lighter)
+        words = ["".join(self.symbols[letter] for letter in word) for word in best]
+        return [word[:-1] + "ς" if word.endswith("σ") else word for word in words]
 
     def weight(self, word: str) -> float:
         """Give the weight of a whole word."""
-        return self.table.exactly(word.casefold())
+        return self.table.exactly(folded(word, self.language))
 
     def weights(self, keys: Iterable[str], factors: Mapping[str, float]) -> np.ndarray:
         """Give the weight of the words that each key leads toward; ``factors`` lighten some."""
-        lost = {w.casefold(): (1 - factor) * self.weight(w) for w, factor in factors.items()}
+        lost = {folded(w, self.language): (1 - f) * self.weight(w) for w, f in factors.items()}
         weights = []
         for key in keys:
             if key in SPACES:
                 weights.append(self.table.exactly(self.begun) - lost.get(self.begun, 0.0))
-            elif key.casefold() in self.symbols:
-                longer = self.begun + key.casefold()
+            elif (letter := folded(key, self.language)) in self.symbols:
+                longer = self.begun + letter
                 less = sum(weight for word, weight in lost.items() if word.startswith(longer))
                 weights.append(self.table.beginning(longer) - less)
             else:
@@ -71,9 +75,11 @@ class WordPrior:
         Default: the 6 x 6 matrix ``ABCDEF`` to ``56789_``.
     floor : float
         The share of probability that is spread evenly, so that names and digits stay typeable.
-    words : list of str
-        A person's own words, such as names. They count as common words.
+    words : list of str | path-like
+        A person's own words, such as names, or a text file of them. They count as common words.
     """
+
+    _FOUND: tuple[str, ...] = ("_symbols", "_own", "_vocabulary")
 
     def __init__(
         self,
@@ -81,21 +87,27 @@ class WordPrior:
         layout: Layout | None = None,
         floor: float = 0.1,
         *,
-        words: Iterable[str] = (),
+        words: Iterable[str] | str | os.PathLike = (),
     ) -> None:
         if not 0 < floor <= 1:
             raise ValueError(f"floor must be above 0 and at most 1; got {floor}.")
-        if isinstance(words, str):
-            raise TypeError(f"words must be a list, such as [{words!r}].")
         self.language, self.floor = language, floor
-        self._bind(layout or STANDARD, tuple(words))
+        self._bind(layout or STANDARD, listed_words(words))
 
     def _bind(self, layout: Layout, words: tuple[str, ...]) -> None:
         self.layout, self.words = layout, words
-        self._symbols = letters_of(layout)
+        self._symbols = letters_of(layout, self.language)
         letters = frozenset(self._symbols)
-        self._own = frozenset(as_typed(word, letters) for entry in words for word in entry.split())
+        self._own = frozenset(as_typed(word, letters, self.language) for word in words)
         self._vocabulary = vocabulary(self.language, letters, self._own)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the tables and the model, which a copy or another process finds again."""
+        return {name: value for name, value in vars(self).items() if name not in self._FOUND}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind(self.layout, getattr(self, "words", ()))
 
     def _table(self, before: str) -> WordTable:
         """Weigh the words that may follow a text."""
@@ -134,20 +146,22 @@ class WordPrior:
         return f"<WordPrior | language: {self.language}, floor: {self.floor}>"
 
 
-def letters_of(layout: Layout) -> dict[str, str]:
+def letters_of(layout: Layout, language: str) -> dict[str, str]:
     """Give the symbol of each case-folded letter that words are made of."""
-    single = (symbol for symbol in reversed(layout.symbols) if len(symbol) == 1)
-    return {s.casefold(): s for s in single if is_letter(s) or s == APOSTROPHE}
+    single = [symbol for symbol in reversed(layout.symbols) if len(symbol) == 1]
+    single.sort(key=lambda symbol: symbol != "ς")  # σ, which folds alike, takes its place
+    return {folded(s, language): s for s in single if is_letter(s) or s == APOSTROPHE}
 
 
 def next_word(prior: WordPrior, text: str) -> NextWord:
     """Ask a prior about the word at the end of a text."""
     begun = word_begun(text, APOSTROPHE in prior._symbols)
-    return NextWord(prior._table(text[: len(text) - len(begun)]), begun.casefold(), prior._symbols)
+    table, language = prior._table(text[: len(text) - len(begun)]), prior.language
+    return NextWord(table, folded(begun, language), prior._symbols, language)
 
 
 def fitted_to(prior: WordPrior, layout: Layout, words: Iterable[str]) -> WordPrior:
     """Give a prior like this one, for another layout and with more words of a person's own."""
-    other = copy.copy(prior)
-    other._bind(layout, (*prior.words, *words))
+    other = object.__new__(type(prior))
+    other.__setstate__(prior.__getstate__() | {"layout": layout, "words": (*prior.words, *words)})
     return other

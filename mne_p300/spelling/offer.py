@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from urllib.parse import quote, unquote
 
+import mne
 import numpy as np
 
 from ..language.keyboard import ERASE_WORD, SLEEP, SPEAK
+from ..paradigm.flashes import Flashes, own_description
 
 _PREFIX = "typing/"
 _SHORTEST_IDLE, _LONGEST_TRIAL = 10.0, 60.0  # seconds of flashes
@@ -97,3 +99,16 @@ def parse_offer(marker: str) -> Offer | None:
         raise ValueError(
             f"The marker {marker[:40]!r} is damaged. Use the session's own recording."
         ) from error
+
+
+def recorded_offers(raw: mne.io.BaseRaw, flashes: Flashes) -> dict[int, Offer]:
+    """Give the offer of each trial that has one, by the trial's number."""
+    marks = raw.annotations
+    samples = np.rint(marks.onset * flashes.sfreq).astype(int) - raw.first_samp
+    offers = {}
+    for sample, text in zip(samples.tolist(), marks.description.tolist(), strict=True):
+        if (offer := parse_offer(own_description(text))) is not None:
+            following = np.searchsorted(flashes.samples, sample)
+            if following < len(flashes) and flashes.trial_index[following] >= 0:
+                offers[int(flashes.trial_index[following])] = offer
+    return offers

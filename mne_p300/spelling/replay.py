@@ -7,9 +7,9 @@ import numpy as np
 
 from .._messages import warn
 from ..language.keyboard import WORD_KEYS, Keyboard
-from ..paradigm.flashes import Flashes, own_description, read_flashes
+from ..paradigm.flashes import read_flashes
 from ..paradigm.layout import Layout
-from .offer import Offer, parse_offer
+from .offer import Offer, recorded_offers
 from .offline import spell
 from .result import Spelling
 from .session import Rules
@@ -33,19 +33,6 @@ class _RecordedTypist(Typist):
             self.parted_at = number
         self._offer = offer
         return super().begin(layout)
-
-
-def recorded_offers(raw: mne.io.BaseRaw, flashes: Flashes) -> dict[int, Offer]:
-    """Give the offer of each trial that has one, by the trial's number."""
-    marks = raw.annotations
-    samples = np.rint(marks.onset * flashes.sfreq).astype(int) - raw.first_samp
-    offers = {}
-    for sample, text in zip(samples.tolist(), marks.description.tolist(), strict=True):
-        if (offer := parse_offer(own_description(text))) is not None:
-            following = np.searchsorted(flashes.samples, sample)
-            if following < len(flashes) and flashes.trial_index[following] >= 0:
-                offers[int(flashes.trial_index[following])] = offer
-    return offers
 
 
 @mne.verbose
@@ -82,7 +69,6 @@ def replay_typing(
     flashes = flashes[np.isin(flashes.trial_index, list(offers))]
     signal, rules = model.read(raw, flashes), Rules(typist=typist)
     spelling = spell(model, signal, flashes, rules, delay, raw.info["bads"])
-    spelling.text = typist.text
     if typist.parted_at is not None:
         warn(
             f"The replay decides trial {typist.parted_at - 1} otherwise than the session did, so "

@@ -26,8 +26,9 @@ from .offer import Offer
 
 _CHANGE_OF_MIND = 0.02  # the least chance of Backspace
 _TRUST = 0.8  # in an earlier trial's posterior, when its choice comes up again
-# The evidence of attending that a key needs, after none, one and more trials of idling.
-_ATTENTION = (20.0, 500.0, 5000.0)
+# The evidence of attending that a key needs, after none, one and more trials of idling. So looking
+# away once a minute gives less than one key in ten minutes (see Offer.weigh).
+_ATTENTION = (10.0, 500.0, 5000.0)
 _WAKING_ATTENTION, _WAKING_CHANCE = 1e5, 0.25
 
 
