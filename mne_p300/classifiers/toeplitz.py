@@ -13,6 +13,16 @@ def lagged_products(stretch: np.ndarray, n_lags: int) -> np.ndarray:
     return np.array([stretch[:, lag:] @ stretch[:, : n_times - lag].T for lag in range(n_lags)])
 
 
+def lagged_epoch_products(epochs: np.ndarray) -> np.ndarray:
+    """Give :func:`lagged_products` summed over epochs, at every lag that they hold."""
+    n_epochs, n_channels, n_times = epochs.shape
+    by_time = epochs.transpose(1, 2, 0).reshape(n_channels, -1)
+    size = by_time.shape[1]
+    return np.array(
+        [by_time[:, at:] @ by_time[:, : size - at].T for at in range(0, size, n_epochs)]
+    )
+
+
 def toward_separable(lagged: np.ndarray, share: float) -> np.ndarray:
     """Shrink lagged covariances toward one spatial covariance times one autocorrelation."""
     n_channels = lagged.shape[1]

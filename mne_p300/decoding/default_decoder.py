@@ -98,13 +98,17 @@ class DefaultDecoder(Decoder):
         self._spatial, self._factor = lagged[0], toeplitz.factor_block_toeplitz(lagged)
         self._n_modelled = self.state["n_samples"]
 
-    def _solve(self) -> None:
-        state, times = self.state, self.times
-        rise, fall = self.ramps
+    def _tapered(self, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fade the response where it is mostly noise; give the taper too."""
+        times, (rise, fall) = self.times, self.ramps
         ramps = np.clip([(times - times[0] + 0.02) / rise, (times[-1] + 0.03 - times) / fall], 0, 1)
         taper = np.prod(np.sin(np.pi / 2 * ramps) ** 2, axis=0)
+        return response * taper, taper
+
+    def _solve(self) -> None:
+        state = self.state
+        response, taper = self._tapered(state["contrast"] / state["n_contrast"])
         noise = self.response_shrinkage * (len(self._spatial) + taper @ taper) / state["n_contrast"]
-        response = state["contrast"] / state["n_contrast"] * taper
         response = toeplitz.shrink_weak_directions(response, self._spatial, noise + 1e-12)
         weights = toeplitz.solve_block_toeplitz(self._factor, response)
         # Scores have unit variance under the model, so they keep their meaning as it learns.
