@@ -9,7 +9,7 @@ from .default_decoder import DefaultDecoder, Sums
 
 _RATE = 45.0  # points a second, where the duration is known
 _USUAL_POINTS, _MOST_POINTS = 36, 90
-_WINDOW = 3.0  # points under one mean: 67 ms, which halves 15 Hz
+_WINDOW = 3.5  # points under one mean: 78 ms, which halves 13 Hz
 _MOST_WEIGHTS = 4096  # channels times points; the noise model's memory is its square
 _SHORTEST_WAVE = 6  # points; fewer are features, whose mean is no offset
 _DRIFT_ABOVE = 3.0  # the power of an epoch's slope over that of its curvature
