@@ -1,0 +1,75 @@
+import pytest
+
+import mne_p300 as p300
+
+GERMAN = """\
+language = "de"
+rows = ["ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "Y Z Ä Ö Ü ."]
+words = "names.txt"
+pause = 2.5
+picture = "face"
+
+[labels]
+Speak = "Sprechen"
+"""
+
+
+@pytest.mark.parametrize(
+    ("encoding", "change"),
+    [
+        ("utf-8", ("", "")),
+        ("utf-8-sig", ("\n", "\r\n")),
+        ("utf-16", ("\n", "\r")),
+        ("utf-8", ("Ä", "A\u0308")),
+    ],
+)
+def test_a_keyboard_for_another_language(tmp_path, encoding, change):
+    (tmp_path / "names.txt").write_text("Özlem\n", encoding="utf-8")
+    (tmp_path / "de.toml").write_bytes(GERMAN.replace(*change).encode(encoding))
+    keyboard = p300.read_keyboard(tmp_path / "de.toml")
+    assert keyboard.rows[4] == tuple("YZÄÖÜ.")
+    assert (keyboard.pause, keyboard.picture, keyboard.label("Speak")) == (2.5, "face", "Sprechen")
+    prior = keyboard.load_prior()
+    assert prior.suggest("Ö", 1) + prior.suggest("FÜ", 1) == ["ÖZLEM", "FÜR"]
+
+
+def test_files_are_looked_for_beside_it(tmp_path):
+    (tmp_path / "mother.png").touch()
+    (tmp_path / "a.toml").write_text('picture = "mother.png"')
+    assert p300.read_keyboard(tmp_path / "a.toml").picture == str(tmp_path / "mother.png")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("paus = 2", "paus is no setting. Did you mean pause"),
+        ("pause = 3000", "pause must be seconds"),
+        ('pause = "3"', "pause must be seconds"),
+        ("pause = nan", "pause must be seconds"),
+        ("suggestions = 2\npause = 2,5", "pause is not valid TOML"),
+        ("voice = “Anna”", "voice is not valid TOML"),
+        ("voice = 3", "voice must be text"),
+        ("confidence = 95", "confidence must be a probability"),
+        ("suggestions = 13", "suggestions must be at most"),
+        ("suggestions = true", "suggestions must be a whole number"),
+        ('flashing = "random"', "flashing must be one of"),
+        ('allow_idle = "no"', "allow_idle must be true or false"),
+        ("flash_interval = 0.08", "flash_duration .* must be less than flash_interval"),
+        ('language = "german"', "language does not suit.* de "),
+        ('language = "ru"', "language does not suit.*lacks the letters"),
+        ('rows = "ABC"', "rows must be a list"),
+        ('rows = ["ABC", [1, 2]]', "rows needs keys in row 2"),
+        ('rows = ["ABC", "CDE"]', "rows has C twice"),
+        ('rows = ["A B Bakspace"]', "rows has 'Bakspace' in row 1. Did you mean 'Backspace'"),
+        ('words = ["Søren"]', "words holds 'Søren'"),
+        ('words = "Annika"', "words names .*Annika.*no such file"),
+        ('picture = "gone.png"', "picture names .*gone.png"),
+        ('font = "gone.ttf"', "font names .*gone.ttf"),
+        ('[labels]\nSpeek = "Sag"', "labels.Speek names no key"),
+        ('[labels]\nSpeak = "Sag"\npause = 2', "pause stands below"),
+    ],
+)
+def test_a_mistake_is_named_with_its_key(tmp_path, text, message):
+    (tmp_path / "mine.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(ValueError, match=f"mine.toml: {message}"):
+        p300.read_keyboard(tmp_path / "mine.toml")

@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from typists import evidence, press
+
+import mne_p300 as p300
+
+
+def chance(typist, key):
+    return typist.offer.chances[typist.offer.keys.index(key)]
+
+
+def odds(typist, key, probability, rival):
+    """Give strong evidence of attending, after which a key has a probability."""
+    shares = {key: probability, rival: 1 - probability}
+    return evidence(typist, **{k: 30 + np.log(p / chance(typist, k)) for k, p in shares.items()})
+
+
+@pytest.fixture
+def typist():
+    return p300.Typist(prior=p300.WordPrior())
+
+
+def test_letters_suggestions_and_erasing(typist):
+    assert press(typist, "I", "Space", "W", "A", "T") == "I WAT"
+    assert typist.offer.words[0] == "WATCH"  # WATER was on offer before
+    assert press(typist, "Word1") == "I WATCH "
+    assert press(typist, "Backspace") == "I WAT" and typist.erased == [5]
+    assert press(typist, "Word1", ".") == "I WATCH. "
+    assert press(typist, "EraseWord") == "I " and typist.erased == [2, 3, 4, 7, 8]
+    assert press(typist, "Backspace", "Backspace") == ""
+    assert chance(typist, "Backspace") == 0
+
+
+def test_it_goes_on_from_a_text_and_can_erase_that():
+    typist = p300.Typist(text="ONE TWO\nTHREE")
+    assert press(typist, "Backspace") == "ONE TWO\nTHRE"
+    assert press(typist, "EraseWord", "EraseWord") == "ONE "
+
+
+@pytest.mark.parametrize(("probability", "backspace"), [(0.91, 0.09), (0.96, 0.04), (0.9999, 0.02)])
+def test_backspace_has_the_chance_that_the_last_key_was_wrong(typist, probability, backspace):
+    assert typist.decide(odds(typist, "T", probability, "S")) == ("T", "confident")
+    assert chance(typist, "Backspace") == pytest.approx(backspace, rel=1e-3)
+
+
+def test_an_erased_key_is_less_likely_and_its_rival_the_favourite(typist):
+    before, words = chance(typist, "T"), typist.offer.words
+    typist.decide(odds(typist, "T", 0.92, "K"))
+    press(typist, "Backspace")
+    assert 0 < chance(typist, "T") < before / 2 and chance(typist, "K") > 0.5
+    assert typist.offer.words == words and chance(typist, "Q") > 1e-4
+
+
+def test_a_word_that_was_passed_over_makes_room(typist):
+    assert "THE" in typist.offer.words
+    press(typist, "T")
+    assert typist.offer.words[0] != "THE" and "TO" not in typist.offer.words[:2]
+
+
+def test_a_sure_key_is_not_typed_without_evidence_of_attending(typist):
+    press(typist, "Q")
+    assert typist.decide(evidence(typist, U=0.0)) == (None, "idle")
+    assert typist.decide(evidence(typist, U=5.0)) == (None, "unsure")  # after idling it takes more
+    assert typist.decide(evidence(typist, U=9.0)) == ("U", "confident")
+    eager = p300.Typist(p300.Keyboard(allow_idle=False))
+    assert eager.decide(evidence(eager, U=0.0)) == ("U", "confident")
+
+
+def test_an_unsure_trial_is_not_wasted(typist):
+    assert typist.decide(odds(typist, "K", 0.7, "J")) == (None, "unsure")
+    assert chance(typist, "K") > 0.5
+
+
+@pytest.mark.parametrize("key", ["EraseWord", "Speak", "Sleep"])
+def test_keys_that_cannot_be_taken_back_need_more_confidence(key):
+    for probability, selected in ((0.98, None), (0.995, key)):
+        typist = p300.Typist(text="HI")
+        assert typist.decide(odds(typist, key, probability, "A"))[0] == selected
+
+
+def test_only_a_very_sure_selection_wakes(typist):
+    press(typist, "A", "Sleep")
+    for found in (
+        evidence(typist, B=50.0),
+        evidence(typist, Sleep=10.0),
+        odds(typist, "Sleep", 0.995, "B"),
+    ):
+        assert typist.decide(found) == (None, "asleep") and typist.asleep
+    assert press(typist, "Sleep", "B") == "AB" and not typist.asleep
+
+
+def test_speak_says_what_is_new_or_else_the_last_sentence():
+    typist = p300.Typist(text="OLD NEWS. ")
+    press(typist, "H", "I", "!", "N", "O", "Speak")
+    assert typist.utterance == "HI! NO"
+    press(typist, "W", "Speak")
+    assert typist.utterance == "NOW"
+    press(typist, "Space", "A", "Speak", "Speak")
+    assert typist.utterance == "NOW A"
+    press(typist, "B")
+    assert typist.utterance is None
+
+
+@given(st.lists(st.integers(0, 40), max_size=15), st.booleans())
+def test_any_keys_leave_a_proper_prior_and_backspace_undoes_any_writing(numbers, has_prior):
+    typist = p300.Typist(prior=p300.WordPrior() if has_prior else None)
+    for number in numbers:
+        offer, key = typist.offer, typist.offer.keys[number]
+        assert offer.chances.sum() == pytest.approx(1, abs=1e-3)
+        assert offer.chances[6:32].min() > 0  # every letter stays typeable
+        assert not offer.chances[len(offer.words) : 6].any()
+        if offer.chances[number] and key not in ("Backspace", "EraseWord", "Speak", "Sleep"):
+            assert press(typist, key, "Backspace") == offer.text
+        typist.decide(evidence(typist, **{key: 30.0}))
+
+
+def test_any_function_serves_as_a_prior():
+    typist = p300.Typist(prior=lambda text: {"A": 3, "_": 1})
+    assert chance(typist, "A") == pytest.approx(3 * chance(typist, "Space"), rel=0.02)
+    with pytest.raises(ValueError, match="none negative"):
+        p300.Typist(prior=lambda text: {"A": -1}).begin(typist.keyboard.layout)
+
+
+def test_another_layout_is_refused(speller, test, typist):
+    with pytest.raises(ValueError, match="keyboard.layout"):
+        speller.predict(test, typist=typist)
