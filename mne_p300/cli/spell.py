@@ -16,8 +16,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SPELLER",
         help="the file that calibrate wrote; none with --no-calibration",
     )
-    options.add_files(parser)
-    add("--no-calibration", action="store_true", help="learn the response from the files alone")
+    files = options.add_files(parser)
+
+    class NoCalibration(argparse.Action):
+        def __call__(self, _: object, arguments: argparse.Namespace, *__: object) -> None:
+            # The first recording stands in SPELLER's place, and may be the only one.
+            arguments.no_calibration, files.required = True, False
+
+    add(
+        "--no-calibration",
+        action=NoCalibration,
+        nargs=0,
+        default=False,
+        help="learn the response from the recordings alone",
+    )
+    add("--population", metavar="FILE", help="a lab's own prior, with --no-calibration")
     add("--revise", action="store_true", help="decide every trial again with all the others")
     options.add_deciding(parser)
     add("--repetitions", type=int, help="use at most this many")
@@ -38,7 +51,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.no_calibration:
         arguments.files = [arguments.speller, *(arguments.files or [])]
         raw = options.read_files(arguments)
-        speller = p300.Speller().start(raw.info)
+        population = p300.read_population(arguments.population) if arguments.population else None
+        speller = p300.Speller(population=population).start(raw.info)
+    elif arguments.population:
+        raise ValueError("--population needs --no-calibration; a speller's file has its own.")
     else:
         speller, raw = p300.read_speller(arguments.speller), options.read_files(arguments)
     layout = next((trial.layout for trial in read_protocol(raw).trials), None)

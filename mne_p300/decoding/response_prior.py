@@ -14,7 +14,10 @@ from .signal import Band, StreamFilter
 
 _GRID = np.arange(0, 1.5, 1 / 512)  # seconds; waves are filtered on it
 # Screens and amplifiers delay the whole response: seconds, and their weights.
-SHIFTS = {-0.04: 0.5, -0.02: 1.0, 0.0: 1.0, 0.02: 1.0, 0.04: 1.0, 0.06: 0.6, 0.09: 0.3}
+SHIFTS = {
+    -0.07: 0.15, -0.04: 0.5, -0.02: 1.0, 0.0: 1.0, 0.02: 1.0, 0.04: 1.0, 0.06: 0.6, 0.09: 0.3,
+    0.12: 0.15, 0.15: 0.08,
+}  # fmt: skip
 _N200 = (0.19, 0.035)  # latency and width in seconds
 _N200_SITES, _N200_REACH = {"PO7": 1.0, "PO8": 1.0, "Oz": 0.7}, 0.04  # metres
 _P300_REACH = 0.09
@@ -25,6 +28,8 @@ _SHAPES = (
     (0.0, "Cz", 0.30, 0.06, 0.55, 0.15),  # without gaze there is no N200
     (0.3, "Pz", 0.38, 0.08, 0.55, 0.15),  # a slow oddball
     (0.3, "Pz", 0.48, 0.09, 0.55, 0.08),  # children and patients
+    (0.3, None, 0.33, 0.06, 0.55, 0.08),  # a reference on the forehead or at the vertex
+    (-0.55, "Cz", 0.30, 0.07, -0.2, 0.02),  # an amplifier that inverts
 )
 _SMOOTHNESS = 0.035  # seconds
 _ENVELOPE = ((0.0, 0.06, 0.14, 0.5, 0.7, 0.8), (0.0, 0.15, 1.0, 1.0, 0.6, 0.0))
@@ -41,6 +46,11 @@ class ResponsePrior:
     waves: np.ndarray  # (n_times, n_waves): a root of the departures' covariance in time
     known: np.ndarray  # (n_channels, n_times): the person's response on an earlier day
     n_known: float = 0.0  # the targets that it is worth
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The mixture's mean, shape (n_channels, n_times)."""
+        return np.tensordot(self.weights, self.means, 1)
 
 
 def standard_positions(ch_names: list[str]) -> np.ndarray:
@@ -125,7 +135,9 @@ def physiological_prior(
     is_placed = np.isfinite(positions).all(axis=1)
     n200, means, weights = waves(*_N200)[:, None], [], []
     for number, (depth, site, latency, width, height, weight) in enumerate(_SHAPES):
-        spread = _map(positions, site, _P300_REACH, 0.5 if is_placed.any() else 1.0)
+        spread = _map(positions, site or "Cz", _P300_REACH, 0.5 if is_placed.any() else 1.0)
+        if site is None:  # the farther from the vertex, the more negative
+            spread = (spread - 0.75 * spread.max() - 0.25) / (0.75 * np.ptp(spread) + 0.25)
         positivity = height * spread[:, None] * waves(latency, width)[:, None]
         means.append(positivity - depth * occipital[:, None] * n200)
         weights.append(weight * shift_weights)

@@ -11,7 +11,7 @@ from scipy import linalg
 from scipy.ndimage import uniform_filter1d
 
 from ..classifiers import toeplitz
-from ..overlap.spatial import channel_gains
+from ..overlap.spatial import channel_gains, whitener
 from .response_prior import ResponsePrior
 
 _MOST_SOURCES = 12  # a larger cap is reduced to this many combinations of channels
@@ -42,6 +42,15 @@ def _spatial_covariance(epochs: np.ndarray) -> np.ndarray:
         @ samples.T
         / len(power)
     )
+
+
+def damped_sum(epochs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Sum epochs with weights, after standardising their channels and damping unusual power."""
+    epochs = epochs * channel_gains(usual_scales(epochs) ** 2)[:, None]
+    white = whitener(_spatial_covariance(epochs[:: 1 + len(epochs) // 300])) @ epochs
+    power = uniform_filter1d(np.mean(white**2, axis=1), 9, axis=1)
+    damping = 1 / np.sqrt(np.maximum(1, power / (_DAMPING_ABOVE * np.median(power[power > 0]))))
+    return np.einsum("ft,fct->ct", weights[:, None] * damping, epochs)
 
 
 def _sources(
@@ -99,13 +108,13 @@ class ResponseSpace:
     ) -> None:
         thinned = np.array(epochs[:: 1 + len(epochs) // _MOST_EPOCHS])
         some = thinned[:: 1 + len(thinned) // 300].astype(float)
-        self._gains = channel_gains(usual_scales(some) ** 2)
-        some *= self._gains[:, None]
-        is_alive = self._gains > 0
+        self.gains = channel_gains(usual_scales(some) ** 2)
+        some *= self.gains[:, None]
+        is_alive = self.gains > 0
         smooth = is_alive[:, None] * response @ prior.waves @ np.linalg.pinv(prior.waves)
-        self._sources, variances = _sources(
-            _spatial_covariance(some), prior.maps * is_alive, smooth
-        )
+        covariance = _spatial_covariance(some)
+        self._sources, variances = _sources(covariance, prior.maps * is_alive, smooth)
+        self._loadings = covariance @ self._sources / variances
         n_sources, scarcity = len(variances), len(variances) / seconds
         self._power_weights = 1 / (variances + _DIAGONAL_SHRINKAGE * scarcity)
         self._ceiling = _DAMPING_ABOVE * np.median(self._power(self._sources.T @ some))
@@ -127,7 +136,7 @@ class ResponseSpace:
         return uniform_filter1d(self._power_weights @ sources**2, 5, axis=1)
 
     def _damped(self, epochs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        sources = (self._sources.T * self._gains) @ epochs
+        sources = (self._sources.T * self.gains) @ epochs
         damping = 1 / np.sqrt(np.maximum(1, self._power(sources) / self._ceiling))[:, None]
         return sources * damping, damping
 
@@ -138,11 +147,15 @@ class ResponseSpace:
     def weighted_sum(self, epochs: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Sum epochs, standardised and damped, over all their channels."""
         factors = (weights[:, None] * self._damped(epochs)[1][:, 0]).astype(epochs.dtype)
-        return self._gains[:, None] * np.einsum("ft,fct->ct", factors, epochs)
+        return self.gains[:, None] * np.einsum("ft,fct->ct", factors, epochs)
 
     def features_of_response(self, response: np.ndarray) -> np.ndarray:
         """Give the features of a standardised response (n_channels, n_times)."""
         return _flat(self._sources.T @ response[None])[0] @ self._filters
+
+    def response(self, coordinates: np.ndarray) -> np.ndarray:
+        """Give the standardised response (n_channels, n_times) with these coordinates."""
+        return self._loadings @ (self._patterns @ coordinates).reshape(-1, self._sources.shape[1]).T
 
     def overlap(self, coordinates: np.ndarray) -> np.ndarray:
         """Give the share of a response's score that an epoch 0, 1, ... samples away receives."""

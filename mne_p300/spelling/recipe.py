@@ -11,6 +11,8 @@ from ..decoding.decoders import Decoder
 from ..decoding.health import usual_covariance
 from ..decoding.methods import make_decoder
 from ..decoding.registry import STEPS
+from ..decoding.response_informed import InformedDecoder
+from ..decoding.response_prior import ResponsePrior, channel_positions, standard_positions
 from ..decoding.screening import describe_faults, lasting_faults, plain_faults
 from ..decoding.signal import Band, Signal, StreamFilter, refuse_nan
 from ..decoding.splits import calibration_folds, has_both_classes
@@ -19,6 +21,7 @@ from ..overlap.spatial import channel_gains
 from ..paradigm.flashes import UNKNOWN, Flashes
 from .evidence import ScoreModel, spread_over_neighbours
 from .model import FittedModel, HeldOut
+from .population import Population, prior_for
 
 
 class Recipe:
@@ -42,6 +45,28 @@ class Recipe:
         low, high = (own if edge == "auto" else edge for edge, own in edges)
         self.band: Band = (low, high)
         self.times, self.adapts = decoder.times, decoder.can_learn and bool(params["adapt"])
+        self._population, self._places = params.get("population"), dict[str, np.ndarray]()
+        if self._population is not None:
+            self._check_population(self._population)
+
+    def _check_population(self, population: Any) -> None:
+        if not isinstance(population, Population):
+            raise TypeError("population must come from estimate_population or read_population.")
+        if not (isinstance(self.params["method"], str) and self.params["method"] == "auto"):
+            raise ValueError("Only method='auto' can use a population. Leave one of them out.")
+        if len(self.params["steps"]):
+            raise ValueError("A population's responses have had no steps. Leave one of them out.")
+        if (population.band, population.zero_phase) != (self.band, self.zero_phase):
+            raise ValueError(
+                "The population was estimated with another filter. Give estimate_population the "
+                "speller's l_freq, h_freq and phase."
+            )
+
+    def prior(self, ch_names: list[str], positions: np.ndarray) -> tuple[ResponsePrior, bool]:
+        """Give the prior on the response, and whether it is the population's."""
+        return prior_for(
+            self._population, ch_names, positions, self.band, self.zero_phase, self.times
+        )
 
     def new_decoder(self) -> Decoder:
         """Give an unfitted decoder."""
@@ -54,7 +79,10 @@ class Recipe:
         channels = pick_channels(raw.info, self.params["picks"])
         data = raw.get_data(channels)
         refuse_nan(data, flashes[flashes.labels != UNKNOWN], self.times)
-        return self.prepare(data, [raw.ch_names[index] for index in channels], flashes)
+        names = [raw.ch_names[index] for index in channels]
+        if self._population is not None:
+            self._places = dict(zip(names, channel_positions(raw.info, names), strict=True))
+        return self.prepare(data, names, flashes)
 
     def prepare(
         self, data: np.ndarray, ch_names: list[str], flashes: Flashes
@@ -91,6 +119,10 @@ class Recipe:
             steps.append(Step.fit(name, signal, usable, self.times))
             signal = steps[-1].apply(signal, flashes.samples, flashes.run_bounds)
         decoder = self.new_decoder()
+        if self._population is not None:
+            places = dict(zip(ch_names, standard_positions(ch_names), strict=True)) | self._places
+            prior, is_known = self.prior(ch_names, np.array([places[name] for name in ch_names]))
+            decoder = InformedDecoder(self.times, prior) if is_known else decoder
         held_out = _fit_decoder(decoder, signal, usable)
         score_model = _fit_score_model(decoder, held_out)
         return FittedModel(

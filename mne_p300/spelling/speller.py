@@ -14,6 +14,7 @@ from .._summary import Summarized
 from ..paradigm.flashes import UNKNOWN, read_flashes
 from .model import FittedModel
 from .offline import can_spell, fixed_scores, spell
+from .population import Population
 from .recipe import Recipe
 from .result import Spelling
 from .session import Prior, Rules
@@ -53,6 +54,9 @@ class Speller(Summarized, BaseEstimator):
         Spatial components of the methods that have them. Default: 4, or 15 for ICA.
     n_patterns : 1 | 2
         The overlap model of those methods, as in :class:`Xdawn`.
+    population : Population | None
+        What to expect of a new person, from :func:`estimate_population`. It serves both
+        :meth:`start` and :meth:`fit`.
 
     Attributes
     ----------
@@ -78,6 +82,7 @@ class Speller(Summarized, BaseEstimator):
         adapt: bool | str = "auto",
         n_components: int | None = None,
         n_patterns: int = 2,
+        population: Population | None = None,
     ) -> None:
         self.method = method
         self.picks = picks
@@ -90,6 +95,7 @@ class Speller(Summarized, BaseEstimator):
         self.adapt = adapt
         self.n_components = n_components
         self.n_patterns = n_patterns
+        self.population = population
 
     @mne.verbose
     def fit(
@@ -286,6 +292,8 @@ class Speller(Summarized, BaseEstimator):
         facts: dict[str, object] = {"method": method}
         if self.steps:
             facts["steps"] = " ".join(map(str, self.steps))
+        if isinstance(self.population, Population):
+            facts["population"] = len(self.population)
         if not hasattr(self, "_model"):
             return facts | {"state": "not calibrated"}
         if (prior := self._model.prior) is not None:

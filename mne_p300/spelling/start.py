@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import pick_channels
 from .._messages import warn
-from ..decoding.response_prior import channel_positions, physiological_prior
+from ..decoding.response_prior import channel_positions
 from .evidence import ScoreModel
 from .model import FittedModel
 from .recipe import Recipe
@@ -32,11 +32,11 @@ def start_model(recipe: Recipe, info: mne.Info, earlier: FittedModel | None) -> 
         )
     names = [info["ch_names"][index] for index in pick_channels(info, params["picks"])]
     positions = channel_positions(info, names)
-    prior = physiological_prior(positions, recipe.band, recipe.zero_phase, recipe.times)
+    prior, is_known = recipe.prior(names, positions)
     if earlier is not None:
         known, n_known = _known_response(earlier, recipe, names)
         prior = replace(prior, known=known, n_known=n_known)
-    if np.isnan(positions[:, 0]).mean() > 0.5 and not prior.n_known:
+    if np.isnan(positions[:, 0]).mean() > 0.5 and not (is_known or prior.n_known):
         warn(
             "Most channels have no 10-05 name or position, so the speller must find for itself "
             "where the response lies, and its first symbols are less sure. Give ch_names, or set "

@@ -13,6 +13,7 @@ from ..decoding.response_prior import ResponsePrior
 from ..decoding.steps import Step
 from .evidence import ScoreModel
 from .model import FittedModel
+from .population import read_people, stored_array, write_people
 
 _KEY, _VERSION = "mne-p300-speller", 2
 
@@ -21,7 +22,8 @@ def write_model(fname: str | os.PathLike, model: FittedModel, overwrite: bool) -
     """Store the constructor's arguments and the fitted model."""
     import h5py
 
-    params = model.params
+    params = dict(model.params)
+    population = params.pop("population", None)
     if not isinstance(params["method"], str):
         raise ValueError(
             "A speller with your own estimator cannot be saved, since that would need pickle. "
@@ -30,7 +32,7 @@ def write_model(fname: str | os.PathLike, model: FittedModel, overwrite: bool) -
     if isinstance(params["picks"], slice):
         params = params | {"picks": model.ch_names}
     header = {
-        "version": 1 if model.prior is None else 2,  # the oldest that can hold it
+        "version": 1 if model.prior is None and population is None else 2,  # the oldest that fits
         "params": params,
         "ch_names": model.ch_names,
         "band": model.band,
@@ -50,6 +52,8 @@ def write_model(fname: str | os.PathLike, model: FittedModel, overwrite: bool) -
     arrays |= {f"steps/{index}": step.wave for index, step in enumerate(model.steps)}
     with atomic_write(fname, overwrite) as scratch, h5py.File(scratch, "w") as file:
         file.attrs[_KEY] = json.dumps(header, default=lambda value: value.tolist())
+        if population is not None:
+            write_people(file.create_group("population"), population)
         for name, values in arrays.items():
             file[name] = np.asarray(values, dtype=float)
 
@@ -60,11 +64,6 @@ def read_model(fname: str | os.PathLike) -> FittedModel:
 
     path = check_source(fname)
 
-    def array(dataset: Any) -> np.ndarray:
-        if dataset.dtype != float or dataset.nbytes > path.stat().st_size or dataset.external:
-            raise KeyError(f"{dataset.name} claims more than the file holds")
-        return np.asarray(dataset[()])
-
     try:
         with h5py.File(path, "r") as file:
             header = json.loads(file.attrs[_KEY])
@@ -74,17 +73,23 @@ def read_model(fname: str | os.PathLike) -> FittedModel:
                     f"to {_VERSION}. Upgrade mne-p300."
                 )
             params = header["params"] | {"steps": tuple(header["params"]["steps"])}
+            if "population" in file:
+                params["population"] = read_people(file["population"])
             names = ("method", "tmin", "tmax", "n_components", "n_patterns")
             decoder = make_decoder(*(params[name] for name in names))
-            decoder.times = array(file["times"])
+            decoder.times = stored_array(file["times"])
             prior = None
             if "prior" in file:
-                parts: dict[str, Any] = {name: array(part) for name, part in file["prior"].items()}
+                parts: dict[str, Any] = {
+                    name: stored_array(part) for name, part in file["prior"].items()
+                }
                 prior = ResponsePrior(**parts | {"n_known": float(parts["n_known"])})
             else:
-                decoder.restore({name: array(values) for name, values in file["decoder"].items()})
+                decoder.restore(
+                    {name: stored_array(values) for name, values in file["decoder"].items()}
+                )
             steps = [
-                Step(name, array(file[f"steps/{index}"]), sfreq)
+                Step(name, stored_array(file[f"steps/{index}"]), sfreq)
                 for index, (name, sfreq) in enumerate(header["steps"])
             ]
             return FittedModel(
@@ -92,11 +97,11 @@ def read_model(fname: str | os.PathLike) -> FittedModel:
                 header["ch_names"],
                 tuple(header["band"]),
                 header["adapts"],
-                array(file["scales"]),
+                stored_array(file["scales"]),
                 steps,
                 decoder,
-                ScoreModel(array(file["scores"])),
-                covariance=array(file["covariance"]) if "covariance" in file else None,
+                ScoreModel(stored_array(file["scores"])),
+                covariance=stored_array(file["covariance"]) if "covariance" in file else None,
                 prior=prior,
             )
     except (OSError, KeyError, TypeError, RuntimeError, json.JSONDecodeError) as error:
