@@ -137,10 +137,12 @@ class Diagnosis:
             f"deviations above the others (d'; {np.sum(self.flashes.labels == TARGET)} targets)."
         )
         if not separation > 4 * error:  # the error leaves out that neighbouring scores correlate
-            return (
-                f"None can be shown. {evidence} Check the electrodes, the markers and the "
-                "instructions."
+            advice = (
+                "So few targets could show only a strong one: record more."
+                if 4 * error > 1
+                else "Check the electrodes, the markers and the instructions."
             )
+            return f"None can be shown. {evidence} {advice}"
         self._separation = separation
         jitter = estimate_jitter(filtered)
         self.jitter = jitter if jitter.supported else None
@@ -169,7 +171,10 @@ class Diagnosis:
     def _timing(self) -> str:
         flashes = self.flashes
         if len(flashes) < 3:
-            return "The recording marks no flashes. Add them with annotate_flashes."
+            return (
+                "The recording marks no flashes. Say which markers they are with marker_map "
+                "(--target and --nontarget), or add them with annotate_flashes."
+            )
         regular = flashes.regular_steps / flashes.sfreq
         is_even = regular.std() <= max(0.01, 1 / flashes.sfreq)
         sentences = [
