@@ -33,6 +33,7 @@ from .paradigm.shift import shift_flashes as shift_flashes
 from .simulation import SimulationTruth as SimulationTruth
 from .simulation import simulate_raw as simulate_raw
 from .spelling.calibration import AdaptiveCalibration as AdaptiveCalibration
+from .spelling.replay import replay_typing as replay_typing
 from .spelling.result import Decision as Decision
 from .spelling.result import Spelling as Spelling
 from .spelling.speller import Speller as Speller

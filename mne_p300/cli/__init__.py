@@ -15,7 +15,7 @@ import mne_p300 as p300
 
 from .notices import with_flags
 
-COMMANDS = ("demo", "calibrate", "spell", "evaluate", "report", "live")
+COMMANDS = ("demo", "calibrate", "spell", "evaluate", "report", "live", "type")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -14,6 +14,12 @@ _FLAGS = {
     "flash_duration": "the flash's duration",
 }
 _PHRASES = {
+    "pass marker_map to read_raw, as {2: 'flash/target', 1: 'flash/nontarget'}; on the command "
+    "line, give --target and --nontarget": "give --target and --nontarget, or --marker-map FILE",
+    "Give codes to annotate_flashes; an oddball recording has decision_function only": (
+        "Give --marker-map FILE, with lines such as 7,flash/unknown/7; an oddball can only be "
+        "evaluated"
+    ),
     "overwrite=True (--overwrite)": "--overwrite",
     "text=... to read_raw or targets=... to annotate_flashes": "--text",
     "Add the channel to info['bads']": "Leave the channel out with --bads",

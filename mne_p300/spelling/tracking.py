@@ -24,6 +24,11 @@ _JUMP = 0.005  # probability, between two trials, of a delay drawn afresh
 _CREEP = 0.02  # and of a step to either neighbour on the grid
 _LEVEL_PRIOR_COUNT = 10
 _LEVEL_MEMORY = 1000  # flashes
+_LEVEL_CLIP = 2.0  # deviations; what lies beyond is a target or an artefact, not the level
+_SAME_RESPONSE = 0.035  # seconds within which two delays see one response
+_N_RECALLED = 12  # flashes
+# Beyond this d', chance differences between two views of one response outweigh any belief.
+_CLEAREST = 3.5
 _NOTICEABLE = 0.04  # seconds
 
 
@@ -58,6 +63,7 @@ class TrackingSession(Session):
         )
         self._bank = np.zeros((len(self._delays), 0))
         self._by_delay = np.zeros((len(self._delays), len(layout.symbols)))
+        self._recent = np.array([-np.inf]), self._by_delay[:, None]
         return trial
 
     def _score_delays(
@@ -92,21 +98,45 @@ class TrackingSession(Session):
         """Score flashes at every delay, and add them as :meth:`Session.take` does."""
         bank = self._score_delays(signal, onsets - origin, neighbours - origin)
         # The response to every flash moves the scores' level with the delay, which says nothing.
-        sums = self._score_sums[:, None] + np.nancumsum(bank, axis=1)
+        level, deviation, separation = self._score_model.parameters()
+        clipped = np.clip(bank - level, -_LEVEL_CLIP * deviation, _LEVEL_CLIP * deviation)
+        sums = self._score_sums[:, None] + np.nancumsum(clipped, axis=1)
         counts = self._n_summed + np.cumsum(np.isfinite(bank[0]))
         levels = (sums - sums[self._best]) / (counts + _LEVEL_PRIOR_COUNT)
         lit = trial.layout.membership(codes)
         by_delay, noise = trial.evidence.add(onsets / self.sfreq, bank - levels, lit)
-        averaged = np.logaddexp.reduce(by_delay + np.log(self._belief)[:, None, None], axis=0)
+        by_delay *= (_CLEAREST / max(_CLEAREST, separation)) ** 2
+        abreast = self._abreast(onsets, by_delay)
+        averaged = self._averaged(abreast)
         count = self._accept(trial, onsets, lit, bank[self._best], averaged, noise[self._best])
         self._score_sums, self._n_summed = sums[:, count - 1], counts[count - 1]
-        self._bank, self._by_delay = np.c_[self._bank, bank[:, :count]], by_delay[:, count - 1]
+        self._bank = np.c_[self._bank, bank[:, :count]]
+        self._by_delay = (abreast if trial.is_confident else by_delay)[:, count - 1]
         return count
+
+    def _abreast(self, onsets: np.ndarray, by_delay: np.ndarray) -> np.ndarray:
+        """Hold back the evidence of longer delays to the EEG that the likeliest one has seen.
+
+        Otherwise a delay one flash longer meets each target's response first, and could end the
+        trial on the flash before the target.
+        """
+        times, values = self._recent
+        times, values = np.r_[times, onsets / self.sfreq], np.concatenate([values, by_delay], 1)
+        self._recent = times[-_N_RECALLED:], values[:, -_N_RECALLED:]
+        lead = np.maximum(0, self._delays - self.delay - _SAME_RESPONSE)
+        seen = np.searchsorted(times, times[-len(onsets) :] - lead[:, None], side="right") - 1
+        return values[np.arange(len(lead))[:, None], np.maximum(seen, 0)]
+
+    def _averaged(self, by_delay: np.ndarray) -> np.ndarray:
+        joint = by_delay.T + np.log(self._belief)
+        highest = joint.max(axis=-1, keepdims=True)
+        return (np.log(np.exp(joint - highest).sum(axis=-1)) + highest[..., 0]).T
 
     def decide(
         self, trial: OpenTrial, onsets_shown: np.ndarray, interrupted: bool = False
     ) -> Decision:
         """End a trial, and update the belief about the delay."""
+        trial.log_likelihoods = self._averaged(self._by_delay)
         with np.errstate(divide="ignore"):
             attended = np.logaddexp.reduce(self._by_delay + np.log(trial.prior), axis=1)
         evidence = np.logaddexp(np.log(1 - IDLE_PRIOR) + attended, np.log(IDLE_PRIOR))

@@ -42,3 +42,12 @@ def test_live_equals_offline(speller, test, chunk_size, confidence):
     assert (online.delay, online.n_flashes.tolist()) == (offline.delay, offline.n_flashes.tolist())
     assert_close(online.scores, offline.scores)
     assert_close(online.posteriors, offline.posteriors)
+
+
+@pytest.mark.parametrize("interval", [0.075, 0.125])
+def test_a_delay_of_one_flash_does_not_pass_the_neighbour_off_as_the_target(interval):
+    options = {"channels": 8, "sfreq": 120, "snr": 4, "flash_interval": interval, "pause": 1.5}
+    speller = p300.Speller().fit(p300.simulate_raw("BRAIN", 8, rng=0, **options))
+    text = "THE_QUICK_BROWN_FOX_JUMPS"
+    raw = p300.simulate_raw(text, 5, rng=1, **options)
+    assert speller.predict(raw, confidence=0.99, delay="track").symbols == list(text)
