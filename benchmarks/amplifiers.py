@@ -39,6 +39,15 @@ def session():
     return mne.concatenate_raws([train, test]), n_train
 
 
+def last_trials(raw, count):
+    """Take the earlier trials out, since the speller would learn from them again."""
+    marks = raw.annotations
+    texts = marks.description.tolist()
+    first = [index for index, text in enumerate(texts) if text.startswith("trial")][-count]
+    marks.delete([index for index in range(first) if texts[index].startswith(("trial", "flash"))])
+    return raw
+
+
 def spell(source, folder):
     """Give the text, whether the recording's scores are the live ones, and the warnings."""
     path = Path(folder) / "session.p300"
@@ -49,7 +58,9 @@ def spell(source, folder):
         said = [str(each.message) for each in caught]
         if online.speller is None:
             return "none", 0, np.nan, said
-        offline = online.speller.decision_function(p300.read_raw(path))[-len(live.scores) :]
+        offline = online.speller.decision_function(
+            last_trials(p300.read_raw(path), len(live.decisions))
+        )
     is_alike = np.array_equal(np.isnan(offline), np.isnan(live.scores))
     difference = np.nanmax(np.abs(offline - live.scores)) if is_alike else np.inf
     return live.text, len(online.speller.ch_names_), difference, said

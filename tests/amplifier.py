@@ -13,6 +13,7 @@ The habits follow the programs' sources and manuals:
 import threading
 import time
 import uuid
+from collections import deque
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -24,7 +25,6 @@ from mne_p300.realtime import LSLSource, ReplaySource
 from mne_p300.realtime.network import lsl
 from mne_p300.realtime.sources import joiner
 from mne_p300.realtime.sources import lsl as lsl_source
-from mne_p300.realtime.sources.inlet import marker_text
 
 LEAD_IN = 4.0  # seconds of EEG before the recording, while the window waits for a key
 
@@ -42,6 +42,8 @@ class Habits:
     noisy: str | None = None  # a channel with 200 µV of noise after the calibration
     nan: str | None = None
     gone: float = 0.0  # seconds without EEG, in the pause before the third symbol from the end
+    is_waited_for: bool = True  # or else it is gone in the middle of that symbol's flashes
+    busy: float = 0.0  # seconds in every ten in which the speller does not read, on a virtual clock
     restart: str | None = None  # the outlet is opened again with the "same", "another" or "no" id
 
 
@@ -70,6 +72,7 @@ HABITS = {
     "gone for 8 s": Habits(gone=8),
     "gone for 8 s, in bursts": Habits(0.48, gone=8, **BLUETOOTH),
     "gone for 8 s, counted": Habits(0.047, 0.004, "count", 0.0005, gone=8),
+    "gone for 8 s of a symbol": Habits(0.06, gone=8, is_waited_for=False, **BLUETOOTH),
     "restarted with its source_id": Habits(gone=8, restart="same"),
     "restarted with another source_id": Habits(gone=8, restart="another"),
     "restarted without a source_id": Habits(gone=8, restart="no"),
@@ -94,9 +97,14 @@ class Amplifier:
         if habits.nan:
             data[raw.ch_names.index(habits.nan)] = np.nan
         numbers, self.gap = np.arange(data.shape[1]), None
-        if habits.gone:
+        starts = [at for at, text in self.markers if text.startswith("trial {")]
+        if habits.gone and not habits.is_waited_for:
+            cut, n_lost = starts[-3:][0] + round(2 * self.sfreq), round(habits.gone * rate)
+            lost = slice(cut, cut + n_lost)
+            numbers, data = np.delete(numbers, lost), np.delete(data, lost, axis=1)
+            self.gap = cut / rate, (cut + n_lost) / rate
+        elif habits.gone:
             # The person waits meanwhile, so every flash still has its EEG.
-            starts = [at for at, text in self.markers if text.startswith("trial {")]
             cut = starts[-3:][0] - round(self.sfreq)
             n_lost = round(habits.gone * rate)
             numbers[cut:] += n_lost
@@ -155,28 +163,33 @@ def _epoch(habit, unix_offset):
 def virtual_source(amplifier, **options):
     """Give an LSLSource whose inlets and clock are played: each read is one event later."""
     began, to_unix, habits = 5000.0, 1.79e9, amplifier.habits
-    events, state = iter(amplifier.events()), SimpleNamespace(now=0.0, event=None, due=None)
-    stream, nothing = amplifier.describe("virtual", ""), np.zeros(0)
+    events, state = deque(amplifier.events()), SimpleNamespace(now=0.0, markers=[], n_idle=0)
+    stream = amplifier.describe("virtual", "")
 
     def pull_eeg():
-        state.due = state.due or next(events, None)
-        if state.due is None:
-            raise EOFError
         # The speller polls all the time; only the last poll before an event tells it anything.
-        if state.due[0] - state.now > 0.03:
-            state.now, state.event = state.due[0] - 0.001, None
+        if not events:
+            state.now, state.n_idle = state.now + 0.4, state.n_idle + 1
+            if state.n_idle > 3:
+                raise EOFError
+        elif (due := events[0][0]) % 10 > 10 - habits.busy:
+            state.now = max(state.now, due + 10 - due % 10)
         else:
-            (state.now, state.event), state.due = state.due, None
-        if not isinstance(span := state.event, slice):
-            return np.zeros((0, len(amplifier.data))), nothing
-        stamps = amplifier.stamps(span.start, span.stop, state.now)
-        return amplifier.data[:, span].T, began + _epoch(habits.eeg_epoch, to_unix) + stamps
+            state.now = due - 0.001 if due - state.now > 0.03 else due
+        rows, stamps = [np.zeros((0, len(amplifier.data)))], [np.zeros(0)]
+        while events and events[0][0] <= state.now:
+            due, event = events.popleft()
+            if isinstance(event, slice):
+                rows.append(amplifier.data[:, event].T)
+                stamps.append(amplifier.stamps(event.start, event.stop, due))
+            else:
+                state.markers.append((amplifier.markers[event][1], due))
+        return np.vstack(rows), began + _epoch(habits.eeg_epoch, to_unix) + np.hstack(stamps)
 
     def pull_markers():
-        if not isinstance(state.event, int):
-            return [], nothing
-        text = marker_text(amplifier.markers[state.event][1])
-        return [text], np.array([began + _epoch(habits.marker_epoch, to_unix) + state.now])
+        found, state.markers = state.markers, []
+        moments = np.array([due for _, due in found]) + began
+        return [text for text, _ in found], moments + _epoch(habits.marker_epoch, to_unix)
 
     eeg = SimpleNamespace(
         stream=stream,
@@ -193,6 +206,7 @@ def virtual_source(amplifier, **options):
             read=lambda _: joiner.Now(began + state.now, began + state.now + to_unix)
         ),
         time=SimpleNamespace(sleep=lambda _: None),
+        _QUIET=0.0,
     ):
         yield LSLSource("virtual", **options)
 
@@ -289,7 +303,5 @@ class Overheard:
     def errors(self, amplifier):
         """Give how many seconds after its true sample each marker lies."""
         places = np.flatnonzero(~self.is_lost)
-        numbers = np.interp(
-            [at for at, _ in self.markers], places, amplifier.numbers[: len(places)]
-        )
+        numbers = np.interp([at for at, _ in self.markers], places, amplifier.numbers)
         return (numbers - [at for at, _ in amplifier.markers]) / amplifier.sfreq

@@ -79,7 +79,7 @@ class SampleClock:
         memory: float | None = None,
     ) -> None:
         self._sfreq, self._precision = sfreq, precision
-        self._max_gap = max_gap or gap_threshold(sfreq)
+        self.max_gap = max_gap or gap_threshold(sfreq)
         self._line, self._scatter = Line(0, np.inf, 1 / sfreq), 0.0
         self._held = np.zeros((3, 0))  # number, stamp and slack of the samples in doubt
         self._n_taken = self.n_samples = 0  # with and without the held ones
@@ -192,7 +192,7 @@ class SampleClock:
     def _step(self, seconds: float) -> None:
         """Begin a new stretch at the first held sample, that much later than expected."""
         n_lost, self.stepped = 0, self.stepped + seconds
-        if seconds > max(self._max_gap, self._tolerance):
+        if seconds > max(self.max_gap, self._tolerance):
             n_lost = max(round(min(seconds, _LONGEST_FILL) / self.period), 1)
         self._recent.append(self.n_samples - 1)
         self._fix_knots(0)

@@ -19,6 +19,11 @@ class PacketCounter:
         self._last: tuple[float, float] | None = None  # value and stamp
         self._bottom, self._top = np.inf, -np.inf
 
+    @property
+    def is_learned(self) -> bool:
+        """Whether the channel has been seen to count evenly."""
+        return bool(self._step)
+
     def n_lost(self, values: np.ndarray, stamps: np.ndarray) -> np.ndarray:
         """Give the number of samples that are missing before each of the next ones."""
         if not len(values):

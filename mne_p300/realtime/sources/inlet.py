@@ -38,7 +38,9 @@ class LastingInlet:
         self.created = self.stream.created_at + self._inlet.time_correction(_SEARCH)
         self._name, self._silence, self._clock = name, silence, lsl().local_clock
         self._known = {self.stream.uid}  # read, or refused
-        self._heard = self._searched = self._clock()
+        self._heard = self._searched = self._pulled = self._clock()
+        self._lived = self._heard  # it was still there after this moment
+        self._candidate = ""  # the uid of the stream that the last search opened
         self._search: threading.Thread | None = None
         self._found: Any = None  # a successor's inlet, or why it was refused
         self._refusal = ""
@@ -63,8 +65,9 @@ class LastingInlet:
                     break
         except ConnectionError:
             self._inlet = None
+        before, self._pulled = self._pulled, self._clock()
         if chunks and len(chunks[0][1]):
-            self._heard = self._clock()
+            self._lived, self._heard = before, self._pulled
         self._look_for_successor()
         if len(chunks) == 1:
             return chunks[0]
@@ -87,6 +90,7 @@ class LastingInlet:
             # liblsl itself reconnects to a stream that keeps its source_id.
             if found is None or self._heard > self._searched:
                 return
+            self._known.add(self._candidate)
             if not isinstance(found, str):
                 self._inlet, self._heard = found, self._clock()
                 warn(f"The LSL stream {self._name!r} was closed, and a new one takes its place.")
@@ -99,19 +103,19 @@ class LastingInlet:
         new = [stream for stream in streams if stream.uid not in self._known]
         if not new or self._silence == np.inf:
             return
-        self._known.add(new[0].uid)
+        self._candidate = new[0].uid
         try:
             inlet = connect(new[0])
             stream = inlet.get_sinfo(_SEARCH)
             created = stream.created_at + inlet.time_correction(_SEARCH)
         except (OSError, RuntimeError) as error:
-            self._known.discard(new[0].uid)  # it may yet be alone, or answer
+            self._candidate = ""  # it may yet be alone, or answer
             self._found = str(error)
             return
         another = f"Another LSL stream is named {self._name!r}, but"
         if _identity(stream) != _identity(self.stream):
             self._found = f"{another} its computer, channels or rate differ."
-        elif created < self._heard - _SEARCH:
+        elif created < self._lived - _SEARCH:
             self._found = f"{another} it ran beside the first, so it is no restart."
         else:
             self._found = inlet

@@ -18,12 +18,15 @@ from .lag import Lag
 _MEMORY = 60.0  # among which a late marker is placed
 _SILENCE = 0.5  # after which samples in doubt are given as they are
 _BRIDGED = 0.01  # a counted loss up to this long is interpolated
+_COUNTED = 0.45  # a shorter loss cannot hide in one round of a packet counter
 _HIDDEN_LOSS = 0.25  # the least loss that arrivals alone can show
 _ARRIVAL_PRECISION = 0.03
 _LONGEST_LATENCY = 0.1
+_SETTLED = 20.0
 _EEG_LAG, _MARKER_LAG, _ANY_LAG = 2.0, 30.0, 3600.0  # beyond them, stamps have a foreign epoch
 
 _N_FOR_EPOCH = 20  # blocks
+_N_LEADS = 200  # pulls
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,8 @@ class Joiner:
             sfreq, max(max_gap, _HIDDEN_LOSS), _ARRIVAL_PRECISION, _MEMORY
         )
         least_drift = max(0.006, 1.5 / sfreq)
-        self._eeg_lag, self._marker_lag = Lag(least_drift), Lag(least_drift)
+        self._eeg_lag, self._marker_lag = Lag(least_drift, created), Lag(least_drift)
+        self._leads: deque[float] = deque(maxlen=_N_LEADS)  # of pulls' first stamps over arrival
         self._counter_row, self._counter = counter, PacketCounter(sfreq)
         # What waits for each clock, oldest first.
         self._data, self._arrivals = np.zeros((n_channels, 0)), np.zeros((2, 0))
@@ -79,7 +83,8 @@ class Joiner:
         self._last_sample = np.full(n_channels, np.nan)
         self._n_by_stamp = self._n_given = 0
         self._shifts = [(0, 0)]  # from this number by stamp on, that many more were lost
-        self._began, self._polled, self._heard = np.inf, -np.inf, -np.inf
+        self._polled = self._heard = -np.inf
+        self._trusted = [np.inf, -np.inf]  # the first and last marker that went by the stamps
         self._is_scripted = self._has_told = self._has_warned = False
 
     @property
@@ -112,7 +117,7 @@ class Joiner:
 
     def _take_markers(self, texts: list[str], moments: np.ndarray, now: Now, slack: float) -> None:
         moments = self._marker_lag.without_unix_epoch(moments, now.local, now.unix)
-        self._marker_lag.add(moments.max(), now.local)
+        self._marker_lag.add(moments.max(), now.local, min(slack, _MARKER_LAG))
         self._markers.extend(zip(moments.tolist(), texts, strict=True))
         # No stimulus program marks what is seconds away; a script that plays a recording may.
         ahead = moments.max() - now.local
@@ -123,7 +128,8 @@ class Joiner:
     ) -> np.ndarray:
         stamps = self._eeg_lag.without_unix_epoch(stamps, now.local, now.unix)
         self._eeg_lag.add(stamps[-1], now.local)
-        self._began, self._heard = min(self._began, now.local), now.local
+        self._heard = now.local
+        self._leads.append(stamps[0] - now.local + min(slack, 1.0))
         self._data = np.concatenate([self._data, data], axis=1)
         # Samples that are not sent in real time cannot be late.
         is_live = self._eeg_lag.is_paced and not self._is_scripted
@@ -131,6 +137,9 @@ class Joiner:
         self._arrivals = np.concatenate([self._arrivals, arrivals], axis=1)
         row = self._counter_row
         n_lost = 0 if row is None else self._counter.n_lost(data[row], stamps)
+        if self._counter.is_learned:
+            for clock in (self._by_stamp, self._by_arrival):
+                clock.max_gap = max(clock.max_gap, _COUNTED)
         return self._pass_on(self._by_stamp.add(stamps, n_lost))
 
     def _pass_on(self, numbers: np.ndarray) -> np.ndarray:
@@ -177,8 +186,12 @@ class Joiner:
             epoch = marker.least(_N_FOR_EPOCH)
             epoch = epoch if marker_lag - epoch < _MARKER_LAG else marker_lag
         hides_loss = min(self._by_arrival.stepped, eeg.least(2) - eeg.first) > _ARRIVAL_PRECISION
-        if not eeg.drift and not hides_loss:
+        # No sample arrives before its time, unless a script sends the markers ahead too.
+        lead = min(self._leads) + min(marker.least(_N_FOR_EPOCH), 0)
+        is_early = eeg.is_paced and lead > _ARRIVAL_PRECISION
+        if not (eeg.drift or hides_loss or is_early):
             if abs(eeg_lag - epoch) <= _EEG_LAG:
+                self._trusted = [min(self._trusted[0], moment), moment]
                 return self._place_by_stamp(moment)
             if abs(eeg_lag) <= _EEG_LAG:
                 return self._place_by_stamp(moment + epoch)
@@ -193,6 +206,9 @@ class Joiner:
         eeg, marker, apart = self._eeg_lag, self._marker_lag, abs(eeg_lag - marker_lag)
         if self._is_scripted or not (eeg.is_paced or marker.is_paced):
             return apart < _ANY_LAG
+        drifted = abs(eeg.drift) * (self._polled - marker.began)
+        if drifted > max(_ARRIVAL_PRECISION / 3, 3 * abs(marker_lag - marker.first)):
+            return False
         left = abs(eeg_lag - (eeg.first if abs(eeg.first) > _EEG_LAG else 0.0))
         drifts_alike = abs(marker.drift - eeg.drift) < abs(eeg.drift) / 2
         return apart <= _EEG_LAG and (apart < left / 3 or drifts_alike)
@@ -205,10 +221,15 @@ class Joiner:
         return number + next((more for at, more in reversed(self._shifts) if at <= number), 0)
 
     def _latency(self, epoch: float) -> float:
-        """Give as much of the first lag as no earlier drift can explain."""
+        """Give as much of the first lag as no earlier drift can explain.
+
+        All of it stays once many markers have gone by it, since a calibration may rest on them.
+        """
         lag, drift = self._eeg_lag.first, self._eeg_lag.drift
         lag -= epoch if abs(lag) > _EEG_LAG else 0.0
-        lag -= drift * (self._began - self._created) if drift > 0 else 0.0
+        if self._trusted[1] - self._trusted[0] > _SETTLED and abs(lag) <= _HIDDEN_LOSS:
+            return lag
+        lag -= drift * (self._eeg_lag.began - self._created) if drift > 0 else 0.0
         return lag if 0 < lag <= _LONGEST_LATENCY else 0.0
 
     def _check_rate(self, clock: SampleClock) -> None:

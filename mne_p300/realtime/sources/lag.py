@@ -10,6 +10,8 @@ from ...io.clock import BLOCK
 _N_KEPT = 3600  # blocks
 _N_FOR_DRIFT = 8
 _FASTEST_DRIFT = 0.25  # beyond it, a stream is not played in real time
+_USUAL_SLACK = 0.01  # seconds from one read to the next
+_PLAIN_LAG = 0.05
 _CLOCK_STEP = 0.002  # seconds; the computer's date may be set while it runs
 _UNIX_RANGE = 86400.0  # seconds around the present in which a stamp is Unix time
 
@@ -23,10 +25,13 @@ class Lag:
         Whether the stamps have lately advanced about as fast as time.
     drift : float
         Seconds of lag gained in a second; 0 until it is plain.
+    first : float
+        The lag at the start.
     """
 
-    def __init__(self, least_drift: float) -> None:
-        self._least_drift = least_drift  # seconds in all
+    def __init__(self, least_drift: float, created: float = -np.inf) -> None:
+        self._least_drift, self._created = least_drift, created  # seconds in all; a moment
+        self.began = np.inf
         self._blocks: deque[list[float]] = deque(maxlen=_N_KEPT)  # time and least lag
         self._n_blocks = 0
         self._to_local = np.inf
@@ -54,9 +59,12 @@ class Lag:
             self._to_local = now - unix_now
         return stamps + self._to_local
 
-    def add(self, stamp: float, arrival: float) -> None:
-        """Take the stamp of the latest sample, and when it arrived."""
-        lag = arrival - stamp
+    def add(self, stamp: float, arrival: float, slack: float = 0.0) -> None:
+        """Take the latest sample's stamp, and when it arrived, or up to ``slack`` before."""
+        lag, self.began = arrival - stamp, min(self.began, arrival)
+        usual = self._blocks[-1][1] if self._blocks else 0.0
+        if slack > _USUAL_SLACK and lag - slack <= usual <= lag:
+            lag = usual  # it has only waited to be read
         if not self._blocks or arrival // BLOCK != self._blocks[-1][0] // BLOCK:
             self._judge()
             self._blocks.append([arrival, lag])
@@ -79,6 +87,10 @@ class Lag:
         waits, rises = np.diff([part[part[:, 1].argmin()] for part in quarters], axis=0).T
         slope, total = rises.sum() / waits.sum(), abs(rises.sum())
         is_even = np.all(np.abs(rises - slope * waits) < 0.6 * abs(slope) * waits)
-        is_plain = is_even and total > self._least_drift and abs(slope) < _FASTEST_DRIFT
-        self.drift = float(slope) if is_plain else 0.0
+        # Less will do for a drift that explains the first lag, as gathered since the stream began.
+        explained = slope * (self.began - self._created) if self._created > -np.inf else 0.0
+        is_expected = abs(self.first) > max(2 * abs(explained - self.first), _PLAIN_LAG)
+        least = self._least_drift / (3 if is_expected else 1)
+        is_plain = is_even and total > least and abs(slope) < _FASTEST_DRIFT
+        self.drift = float(slope) if is_plain or (is_expected and self.drift) else 0.0
         self._is_sure = bool(is_plain and total > 3 * self._least_drift)

@@ -103,3 +103,11 @@ def test_wrong_names_are_refused():
     assert factory() is None
     with pytest.raises(ValueError, match="16 EEG channels, but there are 1 ch_names"):
         BrainFlowSource("synthetic", ch_names=["Cz"])
+
+
+def test_a_file_of_another_board_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("1\t2\t3\n")
+    with pytest.raises(ValueError, match="24 columns of the master board"):
+        BrainFlowSource(
+            "playback", connection={"file": tmp_path / "a.csv", "master_board": "cyton"}
+        )

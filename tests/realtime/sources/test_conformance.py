@@ -1,11 +1,14 @@
 """What every source must do. To test a new one, add a function that plays a Raw through it."""
 
+import tempfile
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
+from board import playing, write_board_file
 from fieldtrip import fieldtrip_buffer
 from helpers import assert_close, flash_arrays
 
@@ -48,13 +51,25 @@ def lab_streaming_layer(raw):
     yield source
 
 
-@pytest.mark.parametrize("play", [replay, mock_client, fieldtrip, lab_streaming_layer])
+@contextmanager
+def brainflow_playback(raw):
+    with tempfile.TemporaryDirectory() as folder:
+        write_board_file(path := Path(folder) / "cyton.csv", raw)
+        with playing(path, raw) as source:
+            yield source
+
+
+@pytest.mark.parametrize(
+    "play", [replay, mock_client, fieldtrip, lab_streaming_layer, brainflow_playback]
+)
 def test_a_source_gives_the_recording_in_volts_and_its_flashes_in_order(play):
-    raw = p300.simulate_raw("A", 2, channels=8, sfreq=120, rng=0)
+    # A board has its own rate, and stamps the samples as it plays them in real time.
+    sfreq, slack = (250, 5) if play is brainflow_playback else (120, 0)
+    raw = p300.simulate_raw("A", 2, channels=8, sfreq=sfreq, rng=0)
     samples, codes, _ = flash_arrays(raw)
     chunks, flashes, deadline = [], [], time.monotonic() + 60
     with play(raw) as source, suppress(EOFError, ConnectionError):
-        assert isinstance(source, Source) and source.info["sfreq"] == 120
+        assert isinstance(source, Source) and source.info["sfreq"] == sfreq
         while sum(chunk.shape[1] for chunk in chunks) < raw.n_times or len(flashes) < len(codes):
             assert time.monotonic() < deadline
             data, markers = source.read()
@@ -65,4 +80,5 @@ def test_a_source_gives_the_recording_in_volts_and_its_flashes_in_order(play):
     source.close()
     assert source.info["ch_names"][:8] == raw.ch_names
     assert_close(np.hstack(chunks)[:8], raw.get_data(), 1e-6)
-    assert flashes == list(zip(samples, codes, strict=True))
+    assert [code for _, code in flashes] == codes.tolist()
+    assert np.quantile(np.abs([at for at, _ in flashes] - samples), 0.8 if slack else 1) <= slack
