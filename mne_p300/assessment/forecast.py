@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Respond = Callable[[Offer, int], tuple[np.ndarray, int]]
 _PATIENCE = 600.0  # seconds without getting further, after which the person gives up
-_QUICK_FLASHES = 5000
+_QUICK_FLASHES = 4000
 QUICK_PHRASES = (
     "COULD YOU OPEN THE WINDOW",
     "MY LEFT SHOULDER HURTS TODAY",

@@ -114,6 +114,8 @@ class Keyboard(Summarized):
             raise ValueError(f"labels must give a text for each key; got {self.labels!r}.")
         for key in self.labels.keys() - keys:
             raise ValueError(f"labels.{key} names no key. The keys are: {' '.join(keys)}")
+        for key in (key for key, label in self.labels.items() if not label.strip()):
+            raise ValueError(f"labels.{key} is empty, which would hide the key. Give it a text.")
 
     def _check_settings(self) -> None:
         check_count("suggestions", self.suggestions, 0)

@@ -31,7 +31,7 @@ def read_keyboard(fname: str | os.PathLike) -> Keyboard:
     """
     path = check_source(fname)
     try:
-        settings = _parsed(decoded(path.read_bytes()))
+        settings = _parsed(decoded(path.read_bytes()).replace("\xa0", " "))  # pasted from a page
         _check_names(settings)
         keyboard = Keyboard(**settings | _files_named(settings, path.parent))
         if settings.get("language"):

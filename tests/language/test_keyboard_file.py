@@ -19,6 +19,7 @@ Speak = "Sprechen"
     [
         ("utf-8", ("", "")),
         ("utf-8-sig", ("\n", "\r\n")),
+        ("utf-8", (" = ", "\xa0= ")),
         ("utf-16", ("\n", "\r")),
         ("utf-8", ("Ä", "A\u0308")),
     ],
@@ -65,6 +66,7 @@ def test_files_are_looked_for_beside_it(tmp_path):
         ('words = "Annika"', "words names .*Annika.*no such file"),
         ('picture = "gone.png"', "picture names .*gone.png"),
         ('font = "gone.ttf"', "font names .*gone.ttf"),
+        ('[labels]\nSpeak = ""', "labels.Speak is empty"),
         ('[labels]\nSpeek = "Sag"', "labels.Speek names no key"),
         ('[labels]\nSpeak = "Sag"\npause = 2', "pause stands below"),
     ],
