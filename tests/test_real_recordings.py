@@ -127,3 +127,14 @@ def test_an_export_spells(data, tmp_path, suffix):
         )
     train, test = (p300.read_raw(path) for path in sorted(tmp_path.glob(f"*{suffix}")))
     assert p300.Speller().fit(train).predict(test).text == "6MK?"
+
+
+@pytest.mark.parametrize("name", ["data_sample_8ch.gdf", "p300-train.ov"])
+@pytest.mark.parametrize("n_lost", [100, 1_000_001])
+def test_openvibes_files_that_were_cut_off(data, tmp_path, name, n_lost):
+    (tmp_path / name).write_bytes((data / "openvibe" / name).read_bytes()[:-n_lost])
+    with pytest.warns(RuntimeWarning, match="cut off"):
+        kept = p300.read_raw(tmp_path / name).get_data()
+    whole = p300.read_raw(data / "openvibe" / name).get_data()
+    assert kept.size > 0.6 * whole.size
+    np.testing.assert_array_equal(kept, whole[:, : kept.shape[1]])

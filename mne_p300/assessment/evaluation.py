@@ -274,7 +274,8 @@ def _auc(truth: Flashes, scores: np.ndarray) -> float:
         return float("nan")
     if np.any(truth.codes == NO_CODE):
         return float(roc_auc_score(truth.labels, scores))
-    pairs = np.column_stack([truth.trial_index, truth.codes])
+    groups = np.unique(truth.codes, return_inverse=True)[1]  # codes may exceed 64 bits
+    pairs = np.column_stack([truth.trial_index, groups])
     _, firsts, which = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
     return float(
         roc_auc_score(truth.labels[firsts], np.bincount(which, scores) / np.bincount(which))

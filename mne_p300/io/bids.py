@@ -94,9 +94,9 @@ def _read_rows(path: Path, required: str) -> list[Row]:
         if required not in header:
             continue
         # The first release's trials have cells of JSON, whose quotation marks are their own.
-        quoting = csv.QUOTE_NONE if "cue" in header and '"' not in line else csv.QUOTE_MINIMAL
+        quote = None if "cue" in header and '"' not in line else '"'
         rows = []
-        for cells in csv.reader(lines[start + 1 :], delimiter=separator, quoting=quoting):
+        for cells in csv.reader(lines[start + 1 :], delimiter=separator, quotechar=quote):
             cells = [cell.strip() for cell in cells]
             if any(cells[len(header) :]):
                 raise ValueError(
@@ -198,7 +198,7 @@ def _replace_annotations(raw: mne.io.BaseRaw, rows: list[Row], table: Path) -> d
 
 def _stored_trial(row: Row) -> Row | None:
     """Give the layout and the cue that the first release kept in columns of their own."""
-    stored = {column: row[column] for column in ("layout", "cue") if column in row}
+    stored: Row = {column: row[column] for column in ("layout", "cue") if column in row}
     try:
         json.loads(stored["layout"])
     except (KeyError, ValueError):

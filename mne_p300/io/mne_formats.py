@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
@@ -20,6 +21,7 @@ from .triggers import set_triggers, type_triggers
 SUFFIXES = (".vhdr", ".ahdr", ".set", ".lay", ".hdr", ".dap", ".rs3", ".dpa", ".cef")
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".amrk": ".ahdr", ".fdt": ".set"}
 _SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
+_CUT_MARKER = "its last marker is unfinished"
 
 
 def header_of(path: Path) -> Path | None:
@@ -32,17 +34,16 @@ def open_with_mne(path: Path) -> mne.io.BaseRaw:
     """Check a file's limits from its header, and load as much of it as is whole."""
     suffix = path.suffix.lower()
     header = decode(path.read_bytes()) if suffix == ".vhdr" else ""
-    _check_brainvision(path, header)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, TemporaryDirectory() as scratch:
         warnings.simplefilter("always")
-        raw = _asking_mne(path, lambda: mne.io.read_raw(path, verbose="warning"))
+        options, missing = _brainvision_options(path, header, Path(scratch))
+        raw = _asking_mne(path, lambda: mne.io.read_raw(path, verbose="warning", **options))
     check_channels(len(raw.ch_names))
     check_markers(len(raw.annotations))
     files = [Path(name) for name in raw.filenames if name is not None and Path(name).is_file()]
     n_bytes = sum(file.stat().st_size for file in files)
     check_size(n_bytes)
 
-    missing = None
     if files and files[0].suffix.lower() == ".fdt":
         n_whole = n_bytes // (4 * len(raw.ch_names))
         if 0 < n_whole < raw.n_times:
@@ -54,7 +55,7 @@ def open_with_mne(path: Path) -> mne.io.BaseRaw:
             missing = f"{int(stated[1]) - raw.n_times} of its samples are missing"
         elif n_bytes % (len(raw.ch_names) * _SAMPLE_BYTES.get(raw.orig_format, 1)):
             missing = "it ends in the middle of a sample"
-        if missing and re.search(r"(?im)^DataOrientation\s*=\s*VECTORIZED", header):
+        if missing not in (None, _CUT_MARKER) and re.search(r"(?im)=\s*VECTORIZED", header):
             raise ValueError(
                 "it is truncated, and holds one channel after another, so the last ones are "
                 "lost. Copy it again."
@@ -89,14 +90,21 @@ def _asking_mne(path: Path, call: Callable[[], mne.io.BaseRaw]) -> mne.io.BaseRa
         ) from error
 
 
-def _check_brainvision(path: Path, header: str) -> None:
+def _brainvision_options(path: Path, header: str, scratch: Path) -> tuple[dict, str | None]:
+    """Check the limits. Give MNE whole markers in UTF-8, and say if the last one is missing."""
     if channels := re.search(r"(?im)^NumberOfChannels\s*=\s*(\d+)", header):
         check_channels(int(channels[1]))
     named = re.search(r"(?im)^MarkerFile\s*=(.*)$", header)
-    if named and (markers := path.parent / named[1].strip()).is_file():
-        check_size(markers.stat().st_size)
-        with markers.open("rb") as file:
-            check_markers(sum(line.startswith(b"Mk") for line in file))
+    if not named or not (markers := path.parent / named[1].strip()).is_file():
+        return {}, None
+    check_size(markers.stat().st_size)
+    lines = re.split(r"\r\n?|\n", decode(markers.read_bytes()).rstrip("\0"))
+    check_markers(sum(line.startswith("Mk") for line in lines))
+    is_cut = lines[-1].startswith("M") and re.search(r"(,.*){4}\d", lines[-1]) is None
+    text = "\n".join(lines[: len(lines) - is_cut])
+    copy = scratch / markers.name
+    copy.write_text(re.sub(r"(?im)^Codepage\s*=.*", "Codepage=UTF-8", text) + "\n", "utf-8")
+    return {"overrides": {"marker_fname": copy}}, _CUT_MARKER if is_cut else None
 
 
 def complete(raw: mne.io.BaseRaw, overrides: Overrides) -> None:

@@ -152,8 +152,8 @@ def _whole_gdf(path: Path) -> tuple[bytes | None, str]:
     n_kept = int(np.clip((len(table) - 8 - 4 * n_events) // 2, 0, n_events))
     head = bytearray(b"\x01" + table[1:8].ljust(7, b"\0"))
     head[count] = n_kept.to_bytes(count.stop - count.start, "little")
+    whole += head + table[8:][: 4 * n_kept] + table[8 + 4 * n_events :][: 2 * n_kept]
     if n_kept:
-        whole += head + table[8:][: 4 * n_kept] + table[8 + 4 * n_events :][: 2 * n_kept]
         return bytes(whole), f"{n_events - n_kept} of its {n_events} markers are lost"
     return bytes(whole), "all its markers, which GDF keeps at the end, are lost"
 

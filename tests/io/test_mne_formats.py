@@ -225,3 +225,12 @@ def test_a_bids_data_set_of_the_first_release(tmp_path):
     stored = Path(__file__).parents[1] / "stored/simulated-v1_raw.fif"
     path = write_bids(mne.io.read_raw(stored, preload=True), tmp_path)
     assert cues(p300.read_raw(path)) == cues(p300.read_raw(stored)) != [None]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_brainvision_markers_that_were_edited_and_cut_off(test, tmp_path, encoding):
+    markers = export(numbered(test, "Früh", "22"), tmp_path / "a.vhdr").with_suffix(".vmrk")
+    markers.write_bytes(markers.read_text("utf-8")[:-8].encode(encoding))
+    with pytest.warns(RuntimeWarning, match="last marker is unfinished"):
+        raw = p300.read_raw(markers, marker_map={"Früh": "target", 22: "nontarget"})
+    assert_array_equal(flash_arrays(raw)[2], flash_arrays(test)[2][:-1])
