@@ -5,6 +5,8 @@ import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import mne_p300 as p300
+
 from . import session
 
 if TYPE_CHECKING:
@@ -44,14 +46,16 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.replay:
         _replay(arguments)
         return
+    from .._checks import check_count
     from .._messages import warn
-    from ..realtime.display.showing import WARNING
+    from ..realtime.display.stage import WARNING
     from ..realtime.simulated_typist import SimulatedTypist
     from ..realtime.speech import Voice
     from ..realtime.text_file import TextFile
     from ..realtime.typing_run import TypingRun
 
     session.prepare(arguments)
+    check_count("slips", arguments.slips, 0)
     keyboard, speller = _keyboard(arguments), session.make_speller(arguments)
     # A simulation's text must not get among a person's own.
     name = arguments.file or (None if arguments.simulate else _TEXT_FILE)
@@ -76,7 +80,11 @@ def run(arguments: argparse.Namespace) -> None:
             rng=arguments.seed,
         )
         n_trials = n_trials or _TRIALS_A_CHARACTER * (len(arguments.text) + 2 * arguments.slips + 2)
-    print(*WARNING, *([f"The text goes into {file.path}."] if file else []), file=sys.stderr)
+    print(*WARNING, f"Markers: {window.markers}.", file=sys.stderr)
+    if file is not None:
+        print(f"The text goes into {file.path}.", file=sys.stderr)
+    if keyboard.language:
+        print("Loading the predictions...", file=sys.stderr)
     typing = TypingRun(
         window,
         options=session.online_options(arguments),
@@ -114,4 +122,17 @@ def _keyboard(arguments: argparse.Namespace) -> "Keyboard":
 
 
 def _replay(arguments: argparse.Namespace) -> None:
-    pass
+    from ..paradigm.flashes import TARGET, read_flashes
+    from ..spelling.replay import replay_typing
+
+    speller, raw = session.make_speller(arguments), p300.read_raw(arguments.replay)
+    if callable(speller):
+        speller = speller(raw.info)
+    elif isinstance(speller, p300.AdaptiveCalibration):
+        if TARGET not in read_flashes(raw).labels:
+            raise ValueError(
+                f"{arguments.replay} holds no calibration. Give the session's --speller, or "
+                "--no-calibration."
+            )
+        speller = speller.fit(raw).speller_
+    print(replay_typing(speller, raw, delay=arguments.delay).text.rstrip(" "))

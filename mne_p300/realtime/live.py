@@ -102,7 +102,8 @@ class LiveRun:
         names = [name for name in (output, learned, options.get("record")) if name is not None]
         files = {check_destination(name, overwrite).resolve() for name in names}
         if len(files) < len(names):
-            raise ValueError("The recording and each speller need a file of their own.")
+            raise ValueError("The recording and each speller need a file of their own. Rename one.")
+        self._files = files
         self._replaceable = set(names if overwrite else ())
         self._saving_due = 0.0
         self._remarks: list[str] = []
@@ -166,6 +167,8 @@ class LiveRun:
         if online.speller is not None:
             self._save(online.speller)
             self._save_learned()
+        elif online.failure is None and (self._output or self._learned):
+            warn("The run has ended before the calibration did, so no speller is saved.")
         return spelling, online
 
     @contextmanager

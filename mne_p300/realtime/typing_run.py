@@ -57,6 +57,8 @@ class TypingRun(LiveRun):
         voice: Voice,
     ) -> None:
         super().__init__(window, output, learned, options | {"outlet": None, "confidence": None})
+        if file is not None and file.path in self._files:
+            raise ValueError("The text, the recording and the speller need a file of their own.")
         with self._noting_remarks():
             prior = keyboard.load_prior()
         self.typist = Typist(keyboard, prior, "" if file is None else file.text)

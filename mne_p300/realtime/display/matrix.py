@@ -7,8 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...paradigm.layout import Layout
+from .direction import is_right_to_left
 from .lettering import BLACK, LINE_HEIGHT, Lettering, load_pygame
 from .pages import DIM, ORANGE, WHITE, Pages
+
+_DIM_BLUE = (60, 125, 165)
+_RULE = (45, 45, 45)
+_LONG_WORD = 10  # characters
 
 
 def _legible(symbol: str) -> str:
@@ -56,7 +61,9 @@ def _face(pygame: Any) -> Any:
 class Matrix:
     """A page with a line of instruction, ``n_lines`` of text, and the keys.
 
-    ``labels`` has what stands on a key, where that is not its symbol.
+    ``labels`` has what stands on a key, where that is not its symbol. ``word_keys`` offer words,
+    and have a colour of their own, so that the word I is not taken for the letter. Such a
+    keyboard runs in the direction of its script.
     """
 
     def __init__(
@@ -67,9 +74,11 @@ class Matrix:
         n_lines: int,
         photodiode: bool,
         picture: str | None,
+        word_keys: Collection[str] = (),
     ) -> None:
         self._pages, self._pygame, body = pages, load_pygame(), pages.body
         self._surface, self._lettering, rect = pages.surface, pages.lettering, self._pygame.Rect
+        self._word_keys = word_keys
         self._hint_size = pages.large if n_lines == 1 else round(0.7 * pages.large)
         self._text_size = pages.large if n_lines == 1 else round(1.3 * pages.large)
         self._hint = rect(body.left, 4, body.width, round(LINE_HEIGHT * self._hint_size))
@@ -83,10 +92,8 @@ class Matrix:
         self.cells = self._place_keys(layout, self._text.bottom + 4)
         self._picture = None
         if picture is not None:
-            image, side = (
-                _load_picture(picture),
-                0.9 * min(min(c.size) for c in self.cells.values()),
-            )
+            image = _load_picture(picture)
+            side = 0.95 * min(min(cell.size) for cell in self.cells.values())
             self._picture = self._pygame.transform.smoothscale_by(image, side / max(image.size))
         self._images = {symbol: self._set(symbol) for symbol in layout.symbols}
         self._lit: Collection[str] = ()
@@ -94,22 +101,28 @@ class Matrix:
     def _place_keys(self, layout: Layout, top: int) -> dict[str, Any]:
         """Give each key its cell. All have one size, which is wider if there are words."""
         body, n_columns = self._pages.body, max(map(len, layout.rows))
-        longest = max(len(label) or np.inf for label in self._labels.values())  # empty: for a word
+        longest = max(map(len, self._labels.values()))
+        if any(symbol in self._word_keys for symbol in layout.symbols):
+            longest = max(longest, _LONG_WORD)
         height = (body.bottom - top) // len(layout.rows)
         width = int(min(body.width / n_columns, height * max(1.4, 0.4 * longest)))
         left = body.centerx - width * n_columns // 2
         self._key_size = int(min(0.62 * height, 0.7 * width))
+        letters = "".join(symbol for symbol in layout.symbols if len(symbol) == 1)
+        lefts = range(left, left + n_columns * width, width)
+        if self._word_keys and is_right_to_left(letters):
+            lefts = lefts[::-1]
         return {
-            symbol: self._pygame.Rect(left + j * width, top + i * height, width, height)
+            symbol: self._pygame.Rect(lefts[j], top + i * height, width, height)
             for i, row in enumerate(layout.rows)
             for j, symbol in enumerate(row)
         }
 
     def _set(self, symbol: str) -> dict[str, Any]:
-        label = self._labels[symbol]
-        size = self._key_size if len(label) < 3 else round(0.7 * self._key_size)
+        label, is_word = self._labels[symbol], symbol in self._word_keys
+        size = round(0.75 * self._key_size) if is_word or len(label) > 2 else self._key_size
         size = self._lettering.fitting(label, size, 0.88 * self.cells[symbol].width)
-        inks = {"dim": DIM, "lit": WHITE, "cued": ORANGE}
+        inks = {"dim": _DIM_BLUE if is_word else DIM, "lit": WHITE, "cued": ORANGE}
         images = {look: self._lettering.line(label, size, ink) for look, ink in inks.items()}
         return images if self._picture is None or not label else images | {"lit": self._picture}
 
@@ -130,6 +143,7 @@ class Matrix:
         size = self._lettering.fitting(hint, self._hint_size, self._hint.width)
         self._surface.blit(self._lettering.line(hint, size, ORANGE), self._hint)
         self._pages.text(text, self._text, self._text_size, has_cursor=is_typing)
+        self._surface.fill(_RULE, (*self._text.bottomleft, self._text.width, 1))
         for symbol in self.cells:
             self._draw_key(symbol, "cued" if symbol == cue else "dim")
         self.light(())

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...language.keyboard import Keyboard
+from ...language.keyboard import WORD_KEYS, Keyboard
 from ...paradigm.codes import code_of_keys
 from ...paradigm.flashes import UNKNOWN, Trial, describe_flash
 from ...paradigm.markers import trial_marker
@@ -21,6 +21,7 @@ class TypingShowing(Showing):
     """Shows what ``news.view`` offers, trial after trial, until the speller ends each."""
 
     n_text_lines = 3
+    word_keys = WORD_KEYS
     invitation = "Now type."
 
     def __init__(self, window: Any, screen: Screen, news: News, keyboard: Keyboard) -> None:

@@ -157,6 +157,42 @@ def test_a_failed_calibration_is_shown_and_an_unattended_window_then_closes(play
     assert not any("unknown" in marker for marker in play.markers)
 
 
+def test_escape_cancels_the_open_trial(play):
+    def script():
+        play.status = status()
+        yield play.sends("flash/")
+        press("ESCAPE")
+        yield lambda: play.is_done
+        play.ending = {"text": "", "failure": None}
+
+    play.run(script(), start_after=0)
+    assert play.markers[-1] == "trial/cancel"
+
+
+def test_a_symbol_that_is_decided_just_after_the_pause_key_is_not_cancelled(play):
+    def script():
+        play.status, play.remarks = status(), ["There is no model."]
+        yield play.shows("There is no model.")
+        press("SPACE")
+        yield play.sends("flash/")
+        press("p")
+        yield play.shows("Paused")
+        play.decide("confident", "A")
+        yield lambda: play.is_done
+        play.ending = {"text": "", "failure": None}
+
+    play.run(script(), n_trials=1)
+    assert play.markers[-1] == "trial/end" and "trial/cancel" not in play.markers
+
+
+def test_a_keyboard_runs_in_the_direction_of_its_script():
+    pages = Pages(load_pygame().Surface((480, 360)), Lettering())
+    for row, sign in (("ABC", 1), ("אבג", -1)):
+        layout = p300.Keyboard([row]).layout
+        cells = Matrix(pages, layout, {}, 3, False, None, ["Word1"]).cells
+        assert sign * (cells[row[1]].left - cells[row[0]].left) > 0
+
+
 def test_dropped_frames_are_counted_and_shown():
     screen = Screen((320, 240))
     screen.flip()
