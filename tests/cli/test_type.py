@@ -26,17 +26,17 @@ def folder(tmp_path, monkeypatch):
 def test_it_goes_on_from_the_file_corrects_an_error_speaks_and_replays(display, folder, capsys):
     (folder / "text.txt").write_text("HELLO. ")
     command = "type --simulate --no-calibration --keyboard me.toml --snr 2 --file text.txt"
-    with running(folder, f"{command} --record a.p300 --speak-into .", "--text", "i am") as process:
+    with running(folder, f"{command} --record a.p300 --speak-into .", "--text", "the day") as process:
         said = read_until(process, "Backspace (")
-        assert (folder / "text.txt").read_text().startswith("HELLO. I")  # as it is typed
+        assert (folder / "text.txt").read_text().startswith("HELLO. T")  # as it is typed
         status, text, more = finish(process)
-    assert (status, text) == (0, "HELLO. I AM\n"), said + more
+    assert (status, text) == (0, "HELLO. THE DAY\n"), said + more
     assert re.search(r"Word\d \(confident", said + more)
-    assert (folder / "text.txt").read_text().rstrip() == "HELLO. I AM"
+    assert (folder / "text.txt").read_text().rstrip() == "HELLO. THE DAY"
     assert (folder / "speech-001.wav").exists() == bool(shutil.which("espeak-ng"))
 
     flashes = read_flashes(p300.read_raw("a.p300"))
-    assert "I" in flashes.trials[0].suggestions
+    assert "THE" in flashes.trials[0].suggestions
     groups = flashes.trials[0].layout.membership(flashes.codes)
     assert groups.sum(axis=1).max() <= 6 and len(np.unique(groups, axis=0)) > 13  # no mere rows
     assert main(["type", "--replay", "a.p300", "--no-calibration"]) == 0

@@ -34,7 +34,8 @@ class Parent:
         if kind == GONE:
             self.is_gone.set()
             time.sleep(_LAST_MOMENT)
-            os._exit(1)  # the main thread is stuck, or still importing
+            # The main thread is stuck, or still importing. SDL would catch SIGTERM on Unix.
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
 
 def show(parent: Parent) -> None:
