@@ -59,7 +59,7 @@ def spell(source, folder):
         if online.speller is None:
             return "none", 0, np.nan, said
         offline = online.speller.decision_function(
-            last_trials(p300.read_raw(path), len(live.decisions))
+            last_trials(p300.read_raw(path), len(live.symbols))
         )
     is_alike = np.array_equal(np.isnan(offline), np.isnan(live.scores))
     difference = np.nanmax(np.abs(offline - live.scores)) if is_alike else np.inf

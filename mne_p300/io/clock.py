@@ -39,6 +39,11 @@ class Line:
         return self.time + self.period * (numbers - self.number)
 
 
+def _median(values: np.ndarray) -> float:
+    """Give the middle value, or the upper of two; a live read has no time for ``np.median``."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
 def fit_envelope(
     numbers: np.ndarray, stamps: np.ndarray, stretches: np.ndarray, period: float
 ) -> tuple[Line, float]:
@@ -51,8 +56,8 @@ def fit_envelope(
     scatter = 0.0
     if len(first) >= 6:
         spans, rises = numbers[second] - numbers[first], stamps[second] - stamps[first]
-        slope = np.median(rises / spans)
-        scatter = float(np.median(np.abs(rises - slope * spans)))
+        slope = _median(rises / spans)
+        scatter = _median(np.abs(rises - slope * spans))
         error = 3 * scatter / spans.max() / np.sqrt(len(numbers))
         expected = (_USUAL_DRIFT * period) ** 2 + ((slope - period) / 3) ** 2
         slope = period + (slope - period) * expected / (expected + error**2)
@@ -68,7 +73,7 @@ class SampleClock:
 
     A lasting step in the stamps is followed if it exceeds ``precision`` and their scatter, and is
     a loss if it exceeds ``max_gap`` too. ``memory`` is how far back moments can be asked for.
-    All are seconds.
+    ``phase`` shifts the blocks, so that two clocks do not fit in one read. All are seconds.
     """
 
     def __init__(
@@ -77,8 +82,9 @@ class SampleClock:
         max_gap: float | None = None,
         precision: float = 0.003,
         memory: float | None = None,
+        phase: float = 0.0,
     ) -> None:
-        self._sfreq, self._precision = sfreq, precision
+        self._sfreq, self._precision, self._phase = sfreq, precision, phase
         self.max_gap = max_gap or gap_threshold(sfreq)
         self._line, self._scatter = Line(0, np.inf, 1 / sfreq), 0.0
         self._held = np.zeros((3, 0))  # number, stamp and slack of the samples in doubt
@@ -115,7 +121,7 @@ class SampleClock:
         new = np.empty((3, len(stamps)))
         new[0], new[1], new[2] = 1 + n_lost, stamps, slack
         numbers = []
-        for piece in _blocks(new):
+        for piece in _blocks(new, self._phase):
             piece[0] = self._n_taken - 1 + np.cumsum(piece[0])
             self._n_taken = int(piece[0, -1]) + 1
             self._held = np.concatenate([self._held, piece], axis=1)
@@ -204,9 +210,9 @@ class SampleClock:
 
     def _release(self, count: int) -> np.ndarray:
         released, self._held = self._held[:, :count], self._held[:, count:]
-        for numbers, stamps, _ in _blocks(released):
+        for numbers, stamps, _ in _blocks(released, self._phase):
             lateness = stamps - self._line(numbers)
-            at, block = lateness.argmin(), stamps[0] // BLOCK
+            at, block = lateness.argmin(), (stamps[0] + self._phase) // BLOCK
             if lateness[at] < -_PATIENCE and len(self._points) >= _FEW_POINTS:
                 continue  # a wild stamp
             if self._lowest is not None and not 0 <= self._block - block <= 1:
@@ -236,9 +242,9 @@ class SampleClock:
             self._knots.append((number, float(self._line(np.float64(number)))))
 
 
-def _blocks(samples: np.ndarray) -> list[np.ndarray]:
+def _blocks(samples: np.ndarray, phase: float) -> list[np.ndarray]:
     """Split columns of number, stamp and slack wherever the stamps enter another block."""
-    blocks = samples[1] // BLOCK
+    blocks = (samples[1] + phase) // BLOCK
     cuts = np.flatnonzero(blocks[1:] != blocks[:-1]) + 1
     return np.split(samples, cuts, axis=1) if len(cuts) else [samples]
 

@@ -9,7 +9,7 @@ import numpy as np
 from mne.utils import logger
 
 from ..._messages import warn
-from ...io.clock import WRONG_RATE, SampleClock, gap_threshold
+from ...io.clock import BLOCK, WRONG_RATE, SampleClock, gap_threshold
 from .base import Markers
 from .counter import PacketCounter
 from .lag import Lag
@@ -68,9 +68,9 @@ class Joiner:
             raise ValueError(f"max_gap must be seconds, as 0.05; got {max_gap!r}.")
         self._sfreq, self._created = sfreq, created
         max_gap = max_gap or gap_threshold(sfreq)
-        self._by_stamp = SampleClock(sfreq, max_gap, memory=_MEMORY)
+        self._by_stamp = SampleClock(sfreq, max_gap, memory=_MEMORY, phase=BLOCK / 3)
         self._by_arrival = SampleClock(
-            sfreq, max(max_gap, _HIDDEN_LOSS), _ARRIVAL_PRECISION, _MEMORY
+            sfreq, max(max_gap, _HIDDEN_LOSS), _ARRIVAL_PRECISION, _MEMORY, 2 * BLOCK / 3
         )
         least_drift = max(0.006, 1.5 / sfreq)
         self._eeg_lag, self._marker_lag = Lag(least_drift, created), Lag(least_drift)

@@ -1,7 +1,9 @@
 """How long after their stamps a stream's samples arrive."""
 
 from collections import deque
-from itertools import islice
+from itertools import islice, pairwise
+from operator import itemgetter
+from statistics import median
 
 import numpy as np
 
@@ -77,14 +79,15 @@ class Lag:
     def _judge(self) -> None:
         if len(self._blocks) < 3:
             return
-        waits, rises = np.diff(self._latest(10), axis=0).T
-        self.is_paced = bool(abs(np.median(rises / waits)) < _FASTEST_DRIFT)
+        slopes = [(a[1] - b[1]) / (a[0] - b[0]) for a, b in pairwise(self._latest(10))]
+        self.is_paced = bool(abs(median(slopes)) < _FASTEST_DRIFT)
         is_due = self._n_blocks % (1 + len(self._blocks) // 200) == 0  # it grows costly
         if self._is_sure or len(self._blocks) < _N_FOR_DRIFT or not is_due:
             return
         # Drift moves the least lag alike from each quarter to the next. A busy spell does not.
-        quarters = np.array_split(np.array(self._blocks), 4)
-        waits, rises = np.diff([part[part[:, 1].argmin()] for part in quarters], axis=0).T
+        blocks, count = list(self._blocks), len(self._blocks)
+        quarters = (blocks[n * count // 4 : (n + 1) * count // 4] for n in range(4))
+        waits, rises = np.diff([min(part, key=itemgetter(1)) for part in quarters], axis=0).T
         slope, total = rises.sum() / waits.sum(), abs(rises.sum())
         is_even = np.all(np.abs(rises - slope * waits) < 0.6 * abs(slope) * waits)
         # Less will do for a drift that explains the first lag, as gathered since the stream began.

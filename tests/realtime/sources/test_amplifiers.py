@@ -26,7 +26,7 @@ TIMING = {
     if not (habits.restart or habits.nan or habits.noisy)
 } | {
     "counted, and read in fits": replace(COUNTED, rate_error=-0.005, busy=3),
-    "counted for 10 min, slow": replace(COUNTED, age=600),
+    "counted for 5 min, slow": replace(COUNTED, age=300, rate_error=-0.001),
     "counted for 10 min, fast": replace(COUNTED, age=600, rate_error=0.0005),
     "counted through a short loss": replace(COUNTED, gone=0.3, is_waited_for=False),
     "a short loss among bursts": replace(HABITS["gone for 8 s of a symbol"], gone=0.2),
