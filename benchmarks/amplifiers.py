@@ -104,7 +104,7 @@ def main():
         for line, text in pool.map(run, names, [arguments.virtual] * len(names)):
             print(line, flush=True)
             texts.append(text)
-    sys.exit(not all(text.endswith("WATER") for text in texts))
+    sys.exit(any(text != "WATER" for text in texts))
 
 
 if __name__ == "__main__":
