@@ -14,6 +14,7 @@ MEMORY = 0.125  # seconds; the whitening filter's length
 _BAND = (1.0, 12.0)  # Hz; where responses are, and so where the noise matters
 _FLOOR = 0.3  # of the density near 10 Hz; keeps a filter's stop bands from being amplified
 _N_WINDOWS = 4000
+_ROUNDING = 1e-11  # of a channel's level; what varies less is flat
 
 
 @lru_cache(maxsize=8)
@@ -31,6 +32,7 @@ class Excerpts:
 
     data: np.ndarray  # (n_excerpts, n_channels, n_times)
     starts: list[list[np.ndarray]]  # of each pattern's responses, from each excerpt's start
+    levels: np.ndarray  # (n_channels,), the largest of the runs' means, unsigned
     sfreq: float
 
     @classmethod
@@ -45,6 +47,7 @@ class Excerpts:
         places -= (np.cumsum(room) - room)[owners]
         runs, totals = np.array([s.run for s in spans]), np.array([s.total for s in spans])
         data = np.empty((len(places), len(model.ch_names), width))
+        levels = np.abs(totals / sizes[:, None]).max(axis=0)
         for excerpt, owner, place in zip(data, owners, places.tolist(), strict=True):
             first, same = spans[owner].start + place, runs == runs[owner]
             level = same @ totals / (same @ sizes)
@@ -52,7 +55,7 @@ class Excerpts:
         starts = [
             [own - at for own in spans[i].starts] for i, at in zip(owners, places, strict=True)
         ]
-        return cls(data, starts, model.sfreq)
+        return cls(data, starts, levels, model.sfreq)
 
     def whitening_filter(self, order: int) -> np.ndarray:
         """Give the taps of the error of predicting a sample from the ``order`` before it."""
@@ -63,7 +66,7 @@ class Excerpts:
         windows = sliding_window_view(self.data, order + 1, axis=2)[:, :, ::step]
         windows = windows.transpose(1, 0, 2, 3).reshape(n_channels, -1, order + 1)
         sizes = np.abs(windows[..., 0] - windows[..., order // 2 + 1]).mean(axis=1)
-        if not (alive := sizes > 1e-12 * np.abs(windows[..., 0]).mean(axis=1)).any():
+        if not (alive := sizes > _ROUNDING * self.levels).any():
             return np.eye(order + 1)[0]
         gains = np.divide(1.0, sizes, out=np.zeros(n_channels), where=alive)
         rows = (windows * gains[:, None, None]).reshape(-1, order + 1)
@@ -86,8 +89,7 @@ class Excerpts:
         low, high = (round(2 * limit * n_rows / self.sfreq) for limit in _BAND)
         high = min(max(high, 2), n_rows)
         probes = convolution(taps[::-1], n_rows) @ cosines(n_rows, high)[:, max(1, low) :]
-        seen = (self.data @ probes).mT
-        left = seen.copy()
+        left = (self.data @ probes).mT
         for index, wave in enumerate(responses):
             probed = np.zeros((n_excerpts, len(wave), probes.shape[1]))  # D' times the probes
             for sums, starts in zip(probed, self.starts, strict=True):
@@ -96,6 +98,9 @@ class Excerpts:
                     a, b = max(first, 0), min(first + len(wave), n_times)
                     sums[a - first : b - first] += probes[a:b]
             left -= probed.mT @ wave
-        seen, left = seen.reshape(-1, n_channels), left.reshape(-1, n_channels)
+        left = left.reshape(-1, n_channels)
         # The floor keeps the equations of noiseless data solvable.
-        return (left.T @ left + np.diag(1e-7 * np.vecdot(seen.T, seen.T))) / max(1, len(left))
+        floor = 1e-7 * sum(np.mean(wave**2, axis=0) for wave in responses)
+        covariance = left.T @ left / max(1, len(left)) + np.diag(floor)
+        alive = np.sqrt(np.diag(covariance)) > _ROUNDING * self.levels
+        return covariance * np.outer(alive, alive)

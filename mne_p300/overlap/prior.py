@@ -16,6 +16,8 @@ from .noise import cosines
 SLOW = 32.0  # Hz; what is faster has a kernel of its own, and only if the data show it
 _N_UPDATES = 3
 _SPATIAL_SHRINKAGE = 0.1
+_DISTRUST = 0.5
+_MOST_EVIDENCE = 10.0  # times the median channel's
 _LEAST_SCALE = 0.3  # of a spatial component's prior variance
 
 Kernel = tuple[slice, np.ndarray]  # a pattern's coefficients, and a covariance of them
@@ -69,8 +71,12 @@ class SpatialNoise:
     colouring: np.ndarray  # (n_live, n_channels); undoes it
 
     @classmethod
-    def from_covariance(cls, covariance: np.ndarray) -> "SpatialNoise":
-        """Shrink the correlations a little, so that any rank will do."""
+    def from_covariance(cls, covariance: np.ndarray, explained: np.ndarray) -> "SpatialNoise":
+        """Shrink the correlations a little, so that any rank will do.
+
+        ``explained`` is each channel's power in a plain fit. A channel in which it is far above
+        the others', as one that is flat but for a few jumps, counts less in the pool.
+        """
         deviations = np.sqrt(np.diag(covariance))
         alive = np.flatnonzero(deviations > 1e-12 * deviations.max())
         pooling, whitener = np.zeros(len(covariance)), np.zeros((len(covariance), len(alive)))
@@ -82,9 +88,25 @@ class SpatialNoise:
             root = np.linalg.cholesky(shrunk).T
             white = linalg.lapack.dtrtri(root)[0]
             gain = np.sqrt(len(own) / np.sum(scaled @ white * white))
-            pooling[alive] = 1 / (own * np.sqrt(len(own)))
+            ratios = np.maximum(explained[alive] / own**2, 1e-30)
+            excess = np.maximum(1, ratios / (_MOST_EVIDENCE * np.sort(ratios)[(len(own) - 1) // 2]))
+            pooling[alive] = 1 / (own * np.sqrt(excess * len(own)))
             whitener[alive], colouring[:, alive] = gain * white / own[:, None], root * own / gain
         return cls(pooling, whitener, colouring)
+
+
+def temper(
+    gram: np.ndarray, products: np.ndarray, separate: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the equations with less trust in the directions that overlap leaves weak.
+
+    Those rest on the first and last flashes of each trial, where people also blink and move their
+    eyes. So Z'Y gets a share of the noise that it would have without overlap, when Z'Z would be
+    ``separate``.
+    """
+    trusted = np.linalg.solve((1 - _DISTRUST) * gram + _DISTRUST * separate, gram).T
+    tempered = trusted @ gram
+    return (tempered + tempered.T) / 2, trusted @ products
 
 
 def posterior_mean(

@@ -24,8 +24,9 @@ from .prior import (
     cosine_freqs,
     posterior_mean,
     shape_kernels,
+    temper,
 )
-from .spans import Span, filter_rows, sum_spans, whitened_equations
+from .spans import Span, filter_rows, sum_spans, whitened_basis, whitened_equations
 
 Equations = tuple[np.ndarray, np.ndarray]
 _STANDS_OUT = 4.0  # the power of a fast band, in units of the noise's
@@ -45,6 +46,7 @@ class Solver:
     bases: list[np.ndarray]
     kernels: list[Kernel]
     noise: SpatialNoise
+    separate: np.ndarray  # Z'Z, if no responses overlapped
 
     def equations(self, model: OverlapModel) -> Equations:
         """Give the equations of the model's used samples."""
@@ -55,7 +57,8 @@ class Solver:
 
     def solve(self, gram: np.ndarray, products: np.ndarray) -> list[np.ndarray]:
         """Give each pattern's response, shape (length, n_channels)."""
-        return _expand(self.bases, posterior_mean(gram, products, self.noise, self.kernels))
+        equations = temper(gram, products, self.separate)
+        return _expand(self.bases, posterior_mean(*equations, self.noise, self.kernels))
 
 
 def _expand(bases: Sequence[np.ndarray], coefficients: np.ndarray) -> list[np.ndarray]:
@@ -89,20 +92,27 @@ class RegularisedFit:
         bases = [self._basis(pattern, SLOW) for pattern in patterns]
         gram, products = whitened_equations(self._spans, taps, bases)
         ridge = (1e-9 * np.diag(gram).max() or 1.0) * np.eye(len(gram))
-        plain = _expand(bases, np.linalg.solve(gram + ridge, products))
+        plain = np.linalg.solve(gram + ridge, products)
         n_rows = sum(span.stop - span.start - self._order for span in self._spans)
         unspent = max(0.1, 1 - sum(pattern.length for pattern in patterns) / n_rows)
-        noise = SpatialNoise.from_covariance(self._excerpts.noise_covariance(taps, plain) / unspent)
+        covariance = self._excerpts.noise_covariance(taps, _expand(bases, plain)) / unspent
+        noise = SpatialNoise.from_covariance(covariance, np.vecdot(plain, products, axis=0))
         highest = self._highest_frequency(taps, noise.whitener)
         if highest > SLOW:
             bases = [self._basis(pattern, highest) for pattern in patterns]
             gram, products = whitened_equations(self._spans, taps, bases)
-        kernels, start = [], 0
-        for (name, pattern), basis in zip(self._patterns.items(), bases, strict=True):
-            own = slice(start, start := start + basis.shape[1])
+        return self._solver(taps, bases, noise), (gram, products)
+
+    def _solver(self, taps: np.ndarray, bases: list[np.ndarray], noise: SpatialNoise) -> Solver:
+        edges = np.cumsum([0] + [basis.shape[1] for basis in bases]).tolist()
+        kernels, separate = [], np.zeros((edges[-1], edges[-1]))
+        for index, (name, pattern) in enumerate(self._patterns.items()):
+            own, basis = slice(*edges[index : index + 2]), bases[index]
             found = shape_kernels(_shapes_of(name), pattern.first, *basis.shape, self._sfreq)
             kernels += [(own, kernel) for kernel in found]
-        return Solver(taps, bases, kernels, noise), (gram, products)
+            wave = whitened_basis(basis, taps)
+            separate[own, own] = self._n_events[index] * wave.T @ wave
+        return Solver(taps, bases, kernels, noise, separate)
 
     @property
     def solver(self) -> Solver:

@@ -105,7 +105,7 @@ def whitened_equations(
     filter lies in one span.
     """
     order = len(taps) - 1
-    waves = [filter_rows(_padded(basis.T, order), taps).T for basis in bases]
+    waves = [whitened_basis(basis, taps) for basis in bases]
     gram = _endless_gram(spans, waves)
     products = np.concatenate(
         [
@@ -134,9 +134,10 @@ def whitened_equations(
     return gram, products
 
 
-def _padded(rows: np.ndarray, margin: int) -> np.ndarray:
-    zeros = np.zeros((len(rows), margin))
-    return np.hstack([zeros, rows, zeros])
+def whitened_basis(basis: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Give h * B, shape (length + p, n_coefficients)."""
+    zeros = np.zeros((len(taps) - 1, basis.shape[1]))
+    return filter_rows(np.vstack([zeros, basis, zeros]).T, taps).T
 
 
 def _endless_gram(spans: Sequence[Span], waves: Sequence[np.ndarray]) -> np.ndarray:

@@ -7,7 +7,6 @@ import mne
 import numpy as np
 
 from .._checks import match_channels, pick_channels
-from ..overlap.bootstrap import EvokedBootstrap
 from ..overlap.evoked import estimate_evoked
 from ..paradigm.epochs import make_epochs
 from ..paradigm.flashes import read_flashes
@@ -36,9 +35,9 @@ def plot_responses(
     leading = evokeds.get("p300", next(iter(evokeds.values())))
     if channel is None:
         channel = leading.ch_names[leading.data.std(axis=1).argmax()]
-    (axis,) = panels(axes)
+    (axis,) = panels(axes, size=(7.5, 3.6))
     axis.axhline(0, color=GREY, linewidth=0.5)
-    errors = evokeds.standard_errors if isinstance(evokeds, EvokedBootstrap) else {}
+    errors = getattr(evokeds, "standard_errors", {})
     for number, (name, evoked) in enumerate(evokeds.items()):
         (index,) = pick_channels(evoked.info, [channel])
         factor, label = unit_of(mne.pick_info(evoked.info, [index], verbose=False))
@@ -52,7 +51,8 @@ def plot_responses(
     if min(evoked.tmin for evoked in evokeds.values()) < 0:
         axis.axvline(0, color=GREY, linewidth=0.5)
     axis.set(title=plain(channel), xlabel=TIME, ylabel=label)
-    axis.legend(title="Bands: ±1 standard error" if errors else None)
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if axes is None else {}
+    axis.legend(title="Bands: ±1 standard error" if errors else None, frameon=False, **beside)
     return finish(axis, show)
 
 

@@ -10,15 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mne_p300 as p300
-from mne_p300.overlap.bootstrap import bootstrap_evoked
-from mne_p300.overlap.measures import area_latency, measure_erp
+from mne_p300.overlap.measures import area_latency
 
 WINDOW = {"tmin": -0.2, "baseline": (None, 0)}
 
 
 @pytest.fixture(scope="module")
 def result(recordings):
-    return bootstrap_evoked(recordings[0], n_resamples=40, **WINDOW)
+    return p300.bootstrap_evoked(recordings[0], n_resamples=40, **WINDOW)
 
 
 def test_the_responses_are_those_of_estimate_evoked(result, train):
@@ -36,7 +35,8 @@ def test_standard_errors_match_the_spread_of_repeated_recordings():
     raws = [p300.simulate_raw("ABCDEF", 4, channels=8, sfreq=60, rng=seed) for seed in range(30)]
     spread = np.std([p300.estimate_evoked(raw)["target"].data for raw in raws], axis=0, ddof=1)
     errors = [
-        bootstrap_evoked(raw, n_resamples=30).standard_errors["target"].data for raw in raws[:5]
+        p300.bootstrap_evoked(raw, n_resamples=30).standard_errors["target"].data
+        for raw in raws[:5]
     ]
     assert 0.8 < np.sqrt(np.mean(np.square(errors)) / np.mean(spread**2)) < 1.35
 
@@ -45,7 +45,7 @@ def test_without_overlap_they_are_the_textbook_ones():
     data = np.random.default_rng(0).normal(0, 1e-5, (3, 20_100))
     raw = mne.io.RawArray(data, mne.create_info(3, 50, "eeg"))
     events = mne.make_fixed_length_events(raw, start=1, stop=401)
-    found = bootstrap_evoked(raw, events, reg=0)
+    found = p300.bootstrap_evoked(raw, events, reg=0)
     textbook = mne.Epochs(raw, events, tmin=0, tmax=0.8, baseline=None).standard_error()
     assert (found.by, found.n_parts) == ("stretch", 20)
     assert found.standard_errors["1"].data.mean() == pytest.approx(textbook.data.mean(), rel=0.06)
@@ -53,9 +53,9 @@ def test_without_overlap_they_are_the_textbook_ones():
 
 def test_runs_can_be_resampled_and_one_is_refused(train, test):
     with pytest.raises(ValueError, match="more than one run.*by='stretch'"):
-        bootstrap_evoked(train, by="run")
+        p300.bootstrap_evoked(train, by="run")
     twice = mne.concatenate_raws([train.copy(), train])
-    same = bootstrap_evoked(twice, by="run", n_resamples=5, reg=0.1)
+    same = p300.bootstrap_evoked(twice, by="run", n_resamples=5, reg=0.1)
     assert same.n_parts == 2 and same.standard_errors["target"].data.max() < 1e-15
 
 
@@ -63,12 +63,12 @@ def test_a_condition_in_one_symbol_has_no_standard_error(train):
     samples, _, targets = flash_arrays(train)
     events = np.column_stack([samples, 0 * samples, targets * (1 + (np.arange(360) < 72))])
     with pytest.raises(ValueError, match="'target/hard' events lie in one symbol"):
-        bootstrap_evoked(train, events, {"nontarget": 0, "target/easy": 1, "target/hard": 2})
+        p300.bootstrap_evoked(train, events, {"nontarget": 0, "target/easy": 1, "target/hard": 2})
 
 
 def test_saved_standard_errors_are_not_rereferenced(train, tmp_path):
     train.set_eeg_reference(projection=True)
-    errors = bootstrap_evoked(train, n_resamples=5).standard_errors["p300"]
+    errors = p300.bootstrap_evoked(train, n_resamples=5).standard_errors["p300"]
     errors.save(tmp_path / "se-ave.fif")
     (read,) = mne.read_evokeds(tmp_path / "se-ave.fif")
     assert_close(read.data, errors.data, 1e-6)
@@ -96,7 +96,9 @@ def test_area_latency_is_the_quantile_of_a_bump(latency, width, fraction):
 
 @pytest.mark.parametrize(("mode", "window"), [("pos", (0.25, 0.5)), ("neg", (0.15, 0.25))])
 def test_the_table_agrees_with_mne(result, mode, window):
-    (row,) = measure_erp(result, window, picks="PO7", conditions="p300", mode=mode).itertuples()
+    (row,) = p300.measure_erp(
+        result, window, picks="PO7", conditions="p300", mode=mode
+    ).itertuples()
     evoked = result["p300"].pick("PO7")
     _, latency, peak = evoked.get_peak(None, *window, mode=mode, return_amplitude=True)
     assert (row.peak_latency, row.peak_amplitude) == pytest.approx((latency, 1e6 * peak))
@@ -110,14 +112,14 @@ def test_the_table_agrees_with_mne(result, mode, window):
 
 def test_people_channel_groups_and_plain_evokeds(result):
     groups = {"midline": ["Cz", "Pz"], "Cz": "Cz", "Pz": "Pz"}
-    table = measure_erp({"a": result, "b": dict(result)}, picks=groups, conditions=["target"])
+    table = p300.measure_erp({"a": result, "b": dict(result)}, picks=groups, conditions=["target"])
     assert table["person"].tolist() == list("aaabbb")
     assert table["mean_amplitude"][0] == pytest.approx(table["mean_amplitude"][4:].mean())
     assert table["peak_amplitude_se"].isna().tolist() == [False] * 3 + [True] * 3
-    assert len(measure_erp([result, result])) == 2 * 3 * 8
+    assert len(p300.measure_erp([result, result])) == 2 * 3 * 8
     negated = mne.combine_evoked([result["p300"]], [-1])
-    assert measure_erp(negated, picks="Pz", mode="abs")["peak_amplitude"].item() < 0
-    assert measure_erp(result["p300"], (0.25, 0.28), picks="Pz")["peak_at_edge"].item()
+    assert p300.measure_erp(negated, picks="Pz", mode="abs")["peak_amplitude"].item() < 0
+    assert p300.measure_erp(result["p300"], (0.25, 0.28), picks="Pz")["peak_at_edge"].item()
 
 
 @pytest.mark.parametrize(
@@ -132,6 +134,6 @@ def test_people_channel_groups_and_plain_evokeds(result):
 )
 def test_bad_arguments_are_refused(result, options, message):
     with pytest.raises(ValueError, match=message):
-        measure_erp(result, **options)
+        p300.measure_erp(result, **options)
     with pytest.raises(TypeError, match="bootstrap_evoked"):
-        measure_erp(["a.fif"])
+        p300.measure_erp(["a.fif"])

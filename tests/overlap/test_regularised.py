@@ -110,6 +110,23 @@ def test_channel_gains_and_a_flat_channel_do_not_matter(train):
     assert not p300.estimate_evoked(train)["p300"].data.any()
 
 
+def test_a_channel_that_is_flat_but_for_a_jump_does_not_loosen_the_others(train):
+    expected = p300.estimate_evoked(train, picks=slice(1, 8))["nontarget"].data
+    train[0, :] = 0.0
+    train[0, 3000:3003] = 1e-4
+    assert_close(p300.estimate_evoked(train)["nontarget"].data[1:], expected, 0.25)
+
+
+def test_rare_events_in_silence_are_found():
+    wave, data = bump(0.3, 0.05, 5), np.zeros((64, 24_081))
+    samples = np.arange(0, 24_001, 2000)
+    for sample in samples:
+        data[:4, sample : sample + len(TIMES)] = wave
+    raw = mne.io.RawArray(data, mne.create_info(64, SFREQ, "eeg"))
+    evoked = p300.estimate_evoked(raw, np.column_stack([samples, 0 * samples, 0 * samples]))["0"]
+    assert_close(evoked.data[:4], wave, 1e-3)
+
+
 def test_kinds_of_targets_have_their_own_responses():
     visual = bump(0.12, 0.03, 4)
     waves = [visual, visual + bump(0.3, 0.05, 20), visual + bump(0.45, 0.05, 10)]
@@ -172,3 +189,8 @@ def test_the_target_replicates_on_real_recordings(data):
         raw = p300.read_raw(sorted(data.glob(pattern))).filter(*BAND, method="iir")
         ours, plain = (split_half(raw, name)[0] for name in ("estimate_evoked", "plain average"))
         assert ours > plain - 0.03 > 0.75
+
+
+def test_eye_movements_between_trials_stay_out_of_the_response(data):
+    raw = p300.read_raw(sorted(data.glob("competition2/AAS01[01]*")))
+    assert np.abs(p300.estimate_evoked(raw, tmin=-0.2)["nontarget"].data).max() < 3e-6
