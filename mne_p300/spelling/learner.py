@@ -23,6 +23,8 @@ _MARGIN = 1.0  # log-evidence by which a rival must win
 # The noise is modelled afresh when the flashes have grown by these factors. Early in a run that
 # cannot wait for the trial's end.
 _GROWTH_WITHIN, _GROWTH_BETWEEN, _EARLY = 1.25, 1.15, 300
+# The log-odds that there is a response at all: at first, at worst, and once it is beyond doubt.
+_FIRST_ODDS, _LOWEST_ODDS, _SHOWN_ODDS = 0.5, -4.0, 15.0
 
 
 class Record:
@@ -58,6 +60,7 @@ class Learner:
         self._unsettle()
         self._n_searches = self._n_unsearched = self._n_seen = self._n_modelled = 0
         self._features = np.zeros(0)  # of the open trial, as far as they are known
+        self.log_odds = _FIRST_ODDS
 
     def _unsettle(self) -> None:
         self._n_settled = self._prior.n_known / (1 + self._prior.n_known / _ANOTHER_DAY)
@@ -138,7 +141,9 @@ class Learner:
 
     def add(self, record: Record) -> None:
         """Learn from a trial that has been judged, and decide the held ones again."""
-        record.labels = soft_labels(record.log_likelihoods + record.log_prior, IDLING)[0]
+        record.labels, evidence = soft_labels(record.log_likelihoods + record.log_prior, IDLING)
+        if self.log_odds < _SHOWN_ODDS:
+            self.log_odds = max(_LOWEST_ODDS, self.log_odds + float(evidence))
         self._summarise(record)
         self.held.append(record)
         self._n_seen += len(record.times)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import log_expit
 
 from ..decoding.response_prior import ResponsePrior
 from ..decoding.signal import Signal
@@ -68,12 +69,19 @@ class LearningSession(Session):
                 record.extend(onsets[usable] / self.sfreq, lit[usable], epochs[usable])
                 scores[self._is_usable] = self._learner.judge(record)
             trial.scores = scores[:-step]
-            log_likelihoods = np.broadcast_to(record.log_likelihoods, lit[batch].shape)
+            log_likelihoods = np.broadcast_to(self._doubted(record), lit[batch].shape)
             self._accept(
                 trial, onsets[batch], lit[batch], scores[-step:], log_likelihoods, np.ones(step)
             )
         self.watch.remember(signal, origin, onsets[:count])
         return count
+
+    def _doubted(self, record: Record) -> np.ndarray:
+        """Give a trial's log-likelihoods, allowing that the person may have no response at all."""
+        typist, log_odds = self.rules.typist, self._learner.log_odds
+        if self.rules.allow_idle if typist is None else typist.keyboard.allow_idle:
+            return record.log_likelihoods + log_expit(log_odds)
+        return np.logaddexp(record.log_likelihoods + log_expit(log_odds), log_expit(-log_odds))
 
     def decide(
         self, trial: OpenTrial, onsets_shown: np.ndarray, interrupted: bool = False
@@ -123,7 +131,7 @@ class LearningSession(Session):
 
     def beliefs(self) -> list[np.ndarray]:
         """Give each trial's log-likelihoods as they now stand."""
-        return [record.log_likelihoods for record in self._records]
+        return [self._doubted(record) for record in self._records]
 
     def learned_model(self, without: int | None = None) -> FittedModel:
         """Give the model with which the same person's next run can start."""

@@ -18,7 +18,7 @@ def revised_decisions(session: Session, beliefs: list[np.ndarray]) -> list[Decis
     decisions: list[Decision] = []
     asks_again = session.rules.revise and session.rules.prior is not None
     for before, past, belief in zip(session.decisions, session.past, beliefs, strict=True):
-        if before.reason in SAYS_NOTHING or not np.ptp(np.r_[belief, 0.0]):
+        if before.reason in SAYS_NOTHING:
             decisions.append(before)
             continue
         prior = past.prior

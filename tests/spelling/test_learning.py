@@ -105,8 +105,8 @@ def test_ten_idle_trials_do_no_harm():
 
 def test_with_no_p300_it_stays_unsure():
     raw = simulate(TEXT * 3, snr=0)
-    for revise in (False, True):
-        assert started(raw).predict(raw, revise=revise).posteriors.max() < 0.9
+    assert started(raw).predict(raw, revise=True).posteriors.max() < 0.5
+    assert "confident" not in started(raw).predict(raw, confidence=0.9).reasons
 
 
 def learned(raw, speller):
