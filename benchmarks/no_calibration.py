@@ -50,6 +50,7 @@ def population():
 
 def catching_up():
     """Count the symbols after which the rest are within two points of a full calibration."""
+    uncalibrated = measure_uncalibrated(revise=False)
     for person, raw in named_people():
         trials = attended_trials(read_flashes(raw))
         others = ([other for other in trials if other != trial] for trial in trials)
@@ -57,7 +58,7 @@ def catching_up():
         full = 100 * np.array(
             [our_accuracy(s, raw, [trial]) for s, trial in zip(spellers, trials, strict=True)]
         )
-        ours = measure_uncalibrated(recordings=[(person, raw)], revise=False)
+        ours = uncalibrated[uncalibrated["person"] == person]
         ours = ours.groupby(["way", "place", "k"])["right"].mean().groupby(["way", "place"]).mean()
         gaps = (full - ours[0].to_numpy() + full[::-1] - ours[1].to_numpy()) / 2
         needed = next((n for n in range(len(gaps) - 1) if gaps[n:].mean() <= 2), None)
@@ -149,9 +150,19 @@ def trouble():
 
 
 def refractory():
-    """Measure the yardstick's n = 0 without the refractory effect."""
-    with patch("mne_p300.spelling.refractory._DEPTH", 0.0):
-        print_uncalibrated(measure_uncalibrated(revise=False))
+    """Measure the yardstick after a calibration, without and with the refractory effect."""
+
+    def weighted(depth, rested):
+        def accuracy(train, *test):
+            with (
+                patch("mne_p300.spelling.refractory._DEPTH", depth),
+                patch("mne_p300.spelling.evidence._RESTED", rested),
+            ):
+                return our_accuracy(p300.Speller().fit(train), *test)
+
+        return accuracy
+
+    print_means(measure({"without": weighted(0.0, 1.0), "with": weighted(0.6, 1.1)}))
 
 
 def speed():

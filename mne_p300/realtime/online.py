@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import socket
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -141,7 +142,8 @@ class OnlineSpeller:
         self._spelling: LiveSpelling | None = None
         if fitted is not None:
             self._begin_spelling(fitted)
-        self._outlet = None if outlet is None else open_outlet(outlet, "Decisions")
+        lasting_id = f"{outlet}@{socket.gethostname()}"  # by which listeners find the next run
+        self._outlet = None if outlet is None else open_outlet(outlet, "Decisions", lasting_id)
         self._journal: JournalWriter | None = None
         self._n_reported, self._n_wanted = 0, np.inf
         self._is_stopped = self._was_lost = False

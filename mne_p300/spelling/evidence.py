@@ -1,16 +1,18 @@
 """From the scores of flashes to the probabilities of symbols."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
 from ..overlap.normal_equations import close_pairs
+from .refractory import latest_flashes, response_sizes
 
 Overlap = Callable[[np.ndarray], np.ndarray]
 _LONGEST_OVERLAP = 2.0  # seconds
 _NOISE_PRIOR_COUNT = 10
+_RESTED = 1.1  # the response after a rest, over that to the average target of a calibration
 # The response's size varies from symbol to symbol, with attention and latency.
 _SIZES, _SIZE_WEIGHTS = np.array([0.6, 1.0, 1.4]), np.array([0.25, 0.5, 0.25])
 
@@ -32,6 +34,7 @@ class ScoreModel:
     """
 
     sums: np.ndarray
+    is_refractory: bool = True  # files of version 1 give every target the same response
 
     @classmethod
     def from_scores(
@@ -43,7 +46,7 @@ class ScoreModel:
 
     def plus(self, other: "ScoreModel", weight: float) -> "ScoreModel":
         """Pool with more scores."""
-        return ScoreModel(self.sums + weight * other.sums)
+        return replace(self, sums=self.sums + weight * other.sums)
 
     def parameters(self) -> tuple[float, float, float]:
         """Give the level, the noise's deviation, and the step in deviations (d')."""
@@ -79,7 +82,8 @@ class TrialEvidence:
         self._level, self._deviation, separation = model.parameters()
         # A calibration without a P300 still ranks the symbols, with next to no confidence.
         self._separation = max(separation, 0.05)
-        self._overlap = overlap
+        self._overlap, self._is_refractory = overlap, model.is_refractory
+        self._latest = np.full(n_symbols, -np.inf)
         self._times, self._lit = np.zeros(0), np.zeros((0, n_symbols))
         versions = () if n_versions is None else (n_versions,)
         self._linear, self._quadratic = (
@@ -98,13 +102,16 @@ class TrialEvidence:
         """
         known = np.isfinite(scores).reshape(-1, len(times)).all(axis=0)
         z = np.where(known, (scores - self._level) / self._deviation, 0.0)
+        if self._is_refractory:
+            latest = latest_flashes(times, lit, self._latest)
+            lit, self._latest = _RESTED * response_sizes(times, lit, latest), latest[-1]
         lit = lit * known[:, None].astype(float)
         recent = self._times > times[0] - _LONGEST_OVERLAP
         self._times, self._lit = np.r_[self._times[recent], times], np.r_[self._lit[recent], lit]
         elapsed = times[:, None] - self._times
         earlier = np.where(elapsed > 0, self._overlap(np.abs(elapsed)), 0.0) @ self._lit
         # What a neighbouring target already put into a score must not count twice.
-        self._quadratic = self._quadratic[-1] + np.cumsum(lit * (0.5 + earlier), axis=0)
+        self._quadratic = self._quadratic[-1] + np.cumsum(lit * (0.5 * lit + earlier), axis=0)
         self._linear = self._linear[..., -1:, :] + np.cumsum(lit * z[..., None], axis=-2)
         # Scores below the level hold no target, so they show when a trial is noisier than usual.
         self._noise = self._noise[..., -1:] + np.cumsum([z**2 * (z < 0), z < 0], axis=-1)

@@ -60,6 +60,7 @@ class Learner:
         self._unsettle()
         self._n_searches = self._n_unsearched = self._n_seen = self._n_modelled = 0
         self._features = np.zeros(0)  # of the open trial, as far as they are known
+        self._before: tuple[int, ResponseSpace, Mixture, np.ndarray] | None = None  # that trial
         self.log_odds = _FIRST_ODDS
 
     def _unsettle(self) -> None:
@@ -68,8 +69,16 @@ class Learner:
 
     def open(self, log_prior: np.ndarray) -> Record:
         """Begin a trial."""
-        self._features = np.zeros(0)
+        self._features, self._before = np.zeros(0), None
         return Record(log_prior, self._prior.known.shape)
+
+    def abandon(self) -> None:
+        """Let the open trial leave no trace in the model of the noise."""
+        if not self.held:
+            self._n_modelled = 0
+        elif self._before is not None:
+            self._n_modelled, self._space, self._mixture, self._overlap = self._before
+            self._summarise_held()
 
     def judge(self, record: Record) -> np.ndarray:
         """Find the open trial's log-likelihoods against idling; give its flashes' scores.
@@ -81,6 +90,8 @@ class Learner:
             count = max(int(_GROWTH_WITHIN * self._n_modelled), self._n_seen) + 1
             if count > self._n_seen + len(record.times):
                 break
+            if self.held and self._before is None:
+                self._before = self._n_modelled, self._space, self._mixture, self._overlap
             self._n_modelled = count
             due.append(count - self._n_seen)
         for count in due if self.held else due[-1:]:
@@ -106,6 +117,9 @@ class Learner:
         self._mixture = Mixture(space.means, np.log(self._prior.weights), space.precisions)
         mean = self._mixture.mean_given(space.features_of_response(response), count)
         self._overlap, self._features = space.overlap(mean), np.zeros(0)
+        self._summarise_held()
+
+    def _summarise_held(self) -> None:
         for record in self.held:
             self._summarise(record)
         self._pool()
@@ -230,6 +244,8 @@ class Learner:
 
     def learned(self) -> ResponsePrior:
         """Give the prior for the same person's next run."""
+        if self.log_odds < _FIRST_ODDS:  # no response has shown, and its absence is not to be kept
+            return self._prior
         total, count = self._summed(self.held)
         return replace(self._prior, known=total / max(count, 1e-9), n_known=count)
 

@@ -89,7 +89,7 @@ class LearningSession(Session):
         """End a trial, and doubt the symbols that it erases."""
         decision = super().decide(trial, onsets_shown, interrupted)
         self._records.append(self._record)
-        self.watch.review()
+        self.watch.review(interrupted)
         # The key that erased may itself be a mistake.
         factor = 1 - (1 - _ERASED) * decision.posterior.max()
         for number in self._erased(decision.symbol):
@@ -115,6 +115,7 @@ class LearningSession(Session):
         """Learn from the trial just decided, and decide the recent ones again."""
         record = self._records[-1]
         if self.decisions[-1].reason in SAYS_NOTHING:
+            self._learner.abandon()
             record.forget_flashes()
             return
         self._learner.add(record)

@@ -23,6 +23,7 @@ class LearningWatch(ChannelWatch):
     def __init__(self, model: FittedModel) -> None:
         super().__init__(model)
         self._recent: deque[np.ndarray] = deque(maxlen=_N_REMEMBERED)
+        self._pending: list[tuple[np.ndarray, np.ndarray]] = []  # the open trial's, and their gaps
         self._latest, self._n_new = -np.inf, 0
         self._scales = np.zeros(len(model.ch_names))
         self._is_missing = np.zeros(len(model.ch_names), dtype=bool)
@@ -50,12 +51,16 @@ class LearningWatch(ChannelWatch):
                 np.array([-first]),
             )
             if part.covers(local, self._times)[0]:
-                self._is_missing = part.missing_between(0, last - first + 1)
-                self._recent.append(part.epochs(local, self._times)[0] * ~self._is_missing[:, None])
-                self._latest, self._n_new = onset, self._n_new + 1
+                is_missing, self._latest = part.missing_between(0, last - first + 1), onset
+                self._pending.append((part.epochs(local, self._times)[0], is_missing))
 
-    def review(self) -> None:
+    def review(self, interrupted: bool) -> None:
         """Settle, between two trials, what is usual."""
+        # A stream has scored fewer flashes of an interrupted trial than a file has.
+        for epoch, is_missing in [] if interrupted else self._pending:
+            self._recent.append(epoch * ~is_missing[:, None])
+            self._is_missing, self._n_new = is_missing, self._n_new + 1
+        self._pending, self._latest = [], -np.inf
         if self._n_new <= len(self._recent) // 5:
             return
         self._n_new, epochs = 0, np.array(self._recent)

@@ -5,8 +5,15 @@ import numpy as np
 _DEPTH, _RECOVERY = 0.6, 0.3  # the share lost at once, and the time constant in seconds
 
 
-def response_sizes(times: np.ndarray, lit: np.ndarray) -> np.ndarray:
+def latest_flashes(times: np.ndarray, lit: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """Give when each symbol was last lit: ``before`` these flashes, and after each of them."""
+    return np.maximum.accumulate(np.r_[before[None], np.where(lit, times[:, None], -np.inf)])
+
+
+def response_sizes(
+    times: np.ndarray, lit: np.ndarray, latest: np.ndarray | None = None
+) -> np.ndarray:
     """Give the size of each flash's response (n_flashes, n_symbols), were each symbol attended."""
-    latest = np.maximum.accumulate(np.where(lit > 0, times[:, None], -np.inf), axis=0)
-    previous = np.r_[np.full((1, lit.shape[1]), -np.inf), latest[:-1]]
-    return lit * (1 - _DEPTH * np.exp((previous - times[:, None]) / _RECOVERY))
+    if latest is None:
+        latest = latest_flashes(times, lit, np.full(lit.shape[1], -np.inf))
+    return lit * (1 - _DEPTH * np.exp((latest[:-1] - times[:, None]) / _RECOVERY))

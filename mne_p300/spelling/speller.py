@@ -10,9 +10,11 @@ from mne.utils import logger
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from .._messages import warn
 from .._summary import Summarized
 from ..paradigm.flashes import UNKNOWN, read_flashes
 from .model import FittedModel
+from .offer import recorded_offers
 from .offline import can_spell, fixed_scores, spell
 from .population import Population
 from .recipe import Recipe
@@ -225,6 +227,8 @@ class Speller(Summarized, BaseEstimator):
         rules = Rules(n_repetitions, confidence, allow_idle, prior, typist, revise)
         flashes = read_flashes(raw, reject_by_annotation=reject_by_annotation)
         model = model_of(self)
+        if typist is None and recorded_offers(raw, flashes):
+            warn("This is a typing session, and its keys are not its text. Use replay_typing.")
         return spell(model, model.read(raw, flashes), flashes, rules, delay, raw.info["bads"])
 
     @mne.verbose

@@ -32,11 +32,12 @@ def write_model(fname: str | os.PathLike, model: FittedModel, overwrite: bool) -
     if isinstance(params["picks"], slice):
         params = params | {"picks": model.ch_names}
     header = {
-        "version": 1 if model.prior is None and population is None else 2,  # the oldest that fits
+        "version": _VERSION,
         "params": params,
         "ch_names": model.ch_names,
         "band": model.band,
         "adapts": model.adapts,
+        "is_refractory": model.score_model.is_refractory,
         "steps": [[step.name, step.sfreq] for step in model.steps],
     }
     arrays = {
@@ -100,7 +101,7 @@ def read_model(fname: str | os.PathLike) -> FittedModel:
                 stored_array(file["scales"]),
                 steps,
                 decoder,
-                ScoreModel(stored_array(file["scores"])),
+                ScoreModel(stored_array(file["scores"]), header.get("is_refractory", False)),
                 covariance=stored_array(file["covariance"]) if "covariance" in file else None,
                 prior=prior,
             )

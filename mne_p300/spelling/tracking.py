@@ -58,6 +58,7 @@ class TrackingSession(Session):
     def open(self, layout: Layout) -> OpenTrial:
         """Begin a trial."""
         trial = super().open(layout)
+        self._sums_before = self._score_sums, self._n_summed
         trial.evidence = TrialEvidence(
             self._score_model, self._decoder.overlap, len(layout.symbols), len(self._delays)
         )
@@ -136,6 +137,9 @@ class TrackingSession(Session):
         self, trial: OpenTrial, onsets_shown: np.ndarray, interrupted: bool = False
     ) -> Decision:
         """End a trial, and update the belief about the delay."""
+        if interrupted:  # a stream has scored fewer of its flashes than a file has
+            self._score_sums, self._n_summed = self._sums_before
+            return super().decide(trial, onsets_shown, interrupted)
         trial.log_likelihoods = self._averaged(self._by_delay)
         with np.errstate(divide="ignore"):
             attended = np.logaddexp.reduce(self._by_delay + np.log(trial.prior), axis=1)

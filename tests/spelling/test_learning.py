@@ -7,6 +7,7 @@ from helpers import assert_close, flash_arrays, with_data
 
 import mne_p300 as p300
 from mne_p300.cli import main
+from mne_p300.language.keyboard import BACKSPACE
 from mne_p300.paradigm.layout import STANDARD
 from mne_p300.realtime import OnlineSpeller, ReplaySource
 from mne_p300.spelling import learner, offline
@@ -49,6 +50,25 @@ def test_live_equals_offline(raw, rules):
     np.testing.assert_array_equal(live.n_flashes, offline.n_flashes)
     assert_close(live.posteriors, offline.posteriors, 1e-5)
     assert_close(live.scores, offline.scores, 1e-5)
+
+
+def test_a_cancelled_trial_leaves_no_trace(raw):
+    cancelled, names = raw.copy(), list(raw.annotations.description)
+    (second,) = (name for name in names if name.startswith("trial/cue=O"))
+    cancelled.annotations.rename({second: second.replace("trial/cue=O", "trial/cancelled")})
+    offline = started(raw).predict(cancelled)
+    live = OnlineSpeller(started(raw), ReplaySource(cancelled, 100)).run()
+    assert offline.reasons[1] == "interrupted" and live.reasons == offline.reasons
+    assert_close(live.posteriors[2:], offline.posteriors[2:], 1e-5)
+
+
+def test_a_typist_types_and_erases():
+    keys = [*"HELP", BACKSPACE, "L", "O"]
+    raw = simulate(keys, 8, layout=p300.Keyboard().layout, snr=1.5)
+    offline = started(raw).predict(raw, typist=p300.Typist())
+    online = OnlineSpeller(started(raw), ReplaySource(raw, 100), typist=p300.Typist())
+    assert online.run().symbols == offline.symbols == keys == online.revised().symbols
+    assert offline.text.upper() == "HELLO"
 
 
 def test_labels_are_not_looked_at(raw):
@@ -132,7 +152,9 @@ def test_an_earlier_day_is_a_better_start(raw, tmp_path, is_calibrated):
     known, new = (
         each.predict(today).posteriors[range(3), truth] for each in (speller, started(today))
     )
-    assert np.all(known > new) and known.mean() > new.mean() + 0.2 and "has learned" in repr(speller)
+    assert (
+        np.all(known > new) and known.mean() > new.mean() + 0.2 and "has learned" in repr(speller)
+    )
 
 
 def test_live_beliefs_about_earlier_trials_are_kept_up_to_date():

@@ -8,6 +8,7 @@ from sklearn.dummy import DummyClassifier
 
 import mne_p300 as p300
 from mne_p300.decoding.registry import METHODS
+from mne_p300.spelling.population import read_population
 
 STORED = Path(__file__).parents[1] / "stored"
 STEPS = [["steady-state"], ["periodic-steady-state"], ["steady-state", "matched-filter"]]
@@ -58,3 +59,21 @@ def test_files_of_version_1_still_open(name, recording):
     )
     assert spelling.text == "OK"
     assert_close(spelling.scores, json.loads((STORED / "scores-v1.json").read_text())[name], 1e-4)
+
+
+@pytest.mark.parametrize("name", ["auto", "learned"])
+def test_files_of_version_2_still_open(name):
+    """Both have the stored population; "learned" has spelled with no calibration."""
+    speller, raw = (
+        p300.read_speller(STORED / f"{name}-v2.h5"),
+        p300.read_raw(STORED / "simulated-v1.p300"),
+    )
+    stored, spelling = (
+        json.loads((STORED / "scores-v2.json").read_text())[name],
+        speller.predict(raw),
+    )
+    assert spelling.text == "OK"
+    assert_close(spelling.scores, stored, 1e-4)
+    (person,) = read_population(STORED / "population-v1.h5").people
+    assert person.ch_names == ["Cz", "Pz", "Oz"] and person.n_targets == 64
+    assert_close(speller.population.people[0].response, person.response)
