@@ -91,6 +91,8 @@ def read_journal(path: Path, overrides: Overrides) -> Recording:
         name not in header["bads"] and kind == "eeg"
         for name, kind in zip(header["ch_names"], header["ch_types"], strict=True)
     ]
+    # One channel's NaN is no loss: the others still spell, as they did in the session.
+    is_lost = ~np.isfinite(data[used] if any(used) else data).any(axis=0)
     return Recording(
         data,
         header["sfreq"],
@@ -99,7 +101,7 @@ def read_journal(path: Path, overrides: Overrides) -> Recording:
         ch_types=header["ch_types"],
         markers=[tuple(marker) for text in payloads[b"M"] for marker in json.loads(bytes(text))],
         layout=layout_from_json(header["layout"]),
-        bad_spans=true_spans(~np.isfinite(data[used]).all(axis=0)).tolist(),
+        bad_spans=true_spans(is_lost).tolist(),
         bads=header["bads"],
         is_lenient=True,  # such a marker may be what ended the session
     )

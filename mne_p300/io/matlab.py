@@ -165,6 +165,7 @@ def _oddball(variables: dict) -> Recording:
         float(variables["fs"]),
         1e-6,
         samples=samples,
+        triggers=trigger[samples],
         targets=trigger[samples] > 0,
         assumed={"units": "µV"},
     )

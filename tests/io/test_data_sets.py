@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 import mne_p300 as p300
-from mne_p300.io.bigp3bci import is_bigp3bci, read_bigp3bci
-from mne_p300.io.recording import Overrides
+from mne_p300.cli import main
+from mne_p300.io.bigp3bci import is_bigp3bci
 from mne_p300.paradigm.flashes import read_protocol
 from mne_p300.paradigm.layout import STANDARD
 
@@ -43,6 +43,14 @@ def spelled(raw):
     flashes = read_protocol(raw)
     cut = flashes.samples[flashes.trial_index == 3][0] / flashes.sfreq - 0.5
     return p300.Speller().fit(raw.copy().crop(tmax=cut)).predict(raw.copy().crop(cut)).text
+
+
+def spelled_by_commands(capsys, train, test):
+    """Calibrate and spell from the command line; a part is a file and its flags."""
+    model = str(train[0].with_suffix(".h5"))
+    assert main(["calibrate", *map(str, train), "-o", model]) == 0
+    assert main(["spell", model, *map(str, test)]) == 0
+    return capsys.readouterr().out.splitlines()[-1]
 
 
 def write_bigp3bci(path, raw, unit="", **replaced):
@@ -79,11 +87,6 @@ def write_bigp3bci(path, raw, unit="", **replaced):
     return path
 
 
-def read_edf(path):
-    assert is_bigp3bci(path)
-    return read_bigp3bci(path, Overrides()).to_raw(Overrides())
-
-
 @pytest.fixture(scope="module")
 def checkerboard():
     return simulated("BCIA !", KEYBOARD, reshuffle=True)
@@ -91,7 +94,7 @@ def checkerboard():
 
 @pytest.mark.parametrize("unit", ["", "uV"])
 def test_bigp3bci_checkerboard(checkerboard, tmp_path, unit):
-    raw = read_edf(write_bigp3bci(tmp_path / "a.edf", checkerboard, unit))
+    raw = p300.read_raw(write_bigp3bci(tmp_path / "a.edf", checkerboard, unit))
     assert raw.ch_names == checkerboard.ch_names and raw.get_montage() is not None
     assert_close(raw.get_data(), checkerboard.get_data()[:, : raw.n_times], 1e-4)
     ours, truth = read_protocol(raw), read_protocol(checkerboard)
@@ -100,9 +103,17 @@ def test_bigp3bci_checkerboard(checkerboard, tmp_path, unit):
     assert ours.trials == truth.trials and spelled(raw) == "A !"
 
 
+def test_bigp3bci_through_the_commands(checkerboard, tmp_path, capsys):
+    train = write_bigp3bci(tmp_path / "a.edf", checkerboard)
+    test = write_bigp3bci(tmp_path / "b.edf", simulated("HI U", KEYBOARD, rng=1))
+    assert spelled_by_commands(capsys, [train], [test]) == "HI U"
+    table = p300.evaluate(p300.Speller(), p300.read_raw([train, test]), n_repetitions=3, n_splits=1)
+    assert table["accuracy"].mean() == 1
+
+
 def test_bigp3bci_rows_and_columns_keep_their_codes(tmp_path):
     truth = simulated("AZ", KEYBOARD, 2)
-    raw = read_edf(write_bigp3bci(tmp_path / "a.edf", truth))
+    raw = p300.read_raw(write_bigp3bci(tmp_path / "a.edf", truth))
     assert_array_equal(p300.find_flashes(raw)[0], p300.find_flashes(truth)[0])
     assert read_protocol(raw).trials == read_protocol(truth).trials
 
@@ -117,20 +128,20 @@ def test_bigp3bci_rows_and_columns_keep_their_codes(tmp_path):
 )
 def test_bigp3bci_with_states_at_zero(checkerboard, tmp_path, lacking, known):
     path = write_bigp3bci(tmp_path / "a.edf", checkerboard, **dict.fromkeys(lacking, np.zeros_like))
-    assert cues(read_edf(path)) == (list("BCIA !") if known else [None] * 6)
+    assert cues(p300.read_raw(path)) == (list("BCIA !") if known else [None] * 6)
 
 
 def test_bigp3bci_that_contradicts_itself_or_is_cut_off(checkerboard, tmp_path):
     path = write_bigp3bci(tmp_path / "a.edf", checkerboard, CurrentTarget=lambda x: x + (x == 2))
     with pytest.warns(RuntimeWarning, match="trial 0.*disagree"):
-        assert cues(read_edf(path)) == [None, *"CIA !"]
+        assert cues(p300.read_raw(path)) == [None, *"CIA !"]
     content = write_bigp3bci(path, checkerboard).read_bytes()
     path.write_bytes(content[: int(0.6 * len(content)) + 1])
     with pytest.warns(RuntimeWarning, match="cut off"):
-        assert cues(read_edf(path)) == list("BCIA")
+        assert cues(p300.read_raw(path)) == list("BCIA")
     path.write_bytes(content[:5000])
     with pytest.raises(ValueError, match="truncated"):
-        read_edf(path)
+        p300.read_raw(path)
 
 
 def test_an_ordinary_edf_is_no_bigp3bci(tmp_path):
@@ -153,7 +164,7 @@ def bnci_session(raw, first="Row", gain=1e6):
 
 
 @pytest.mark.parametrize(("name", "first"), [("Row", "rows"), ("Col", "columns")])
-def test_bnci_008(tmp_path, name, first):
+def test_bnci_008(tmp_path, capsys, name, first):
     truth = simulated("TOKEN", p300.Layout.from_rows(STANDARD.rows, first))
     savemat(tmp_path / "A01.mat", {"data": bnci_session(truth, name) | {"ALSfrs": "13"}})
     raw = p300.read_raw(tmp_path / "A01.mat")
@@ -161,6 +172,7 @@ def test_bnci_008(tmp_path, name, first):
     assert_array_equal(p300.find_flashes(raw)[0], p300.find_flashes(truth)[0])
     assert (cues(raw), spelled(raw), raw.ch_names) == (list("TOKEN"), "EN", truth.ch_names)
     assert "256 Hz" in raw.info["description"]
+    assert spelled_by_commands(capsys, *[[tmp_path / "A01.mat"]] * 2) == "TOKEN"
 
 
 @pytest.mark.parametrize("step", [36, 12, 1, 1000])
@@ -181,7 +193,7 @@ def test_bnci_009_has_sessions_in_tenths_of_microvolts(tmp_path, step):
 
 
 @pytest.mark.parametrize("keys", ["".join(GTEC), "".join(map("".join, zip(*GTEC, strict=True)))])
-def test_single_keys_of_003_2015(tmp_path, keys):
+def test_single_keys_of_003_2015(tmp_path, capsys, keys):
     layout, parts = p300.Layout.from_groups(dict(enumerate(keys, 1)), GTEC), {}
     for seed, (part, text) in enumerate({"train": "LUKAS", "test": "WATER"}.items()):
         raw = simulated(text, layout, rng=seed)
@@ -189,9 +201,9 @@ def test_single_keys_of_003_2015(tmp_path, keys):
         rows = [raw.times, *1e6 * raw.get_data(), held(raw, codes), held(raw, targets)]
         parts[part] = np.array(rows)
     savemat(path := tmp_path / "s1.mat", {"s1": parts})
-    train, test = (p300.read_raw(path, part=part) for part in parts)
+    train = p300.read_raw(path, part="train")
     assert cues(train) == list("LUKAS") and "single keys" in train.info["description"]
-    assert p300.Speller().fit(train).predict(test).text == "WATER"
+    assert spelled_by_commands(capsys, *([path, "--part", part] for part in parts)) == "WATER"
 
 
 def write_epfl(path, raw, n_times=None):
@@ -210,7 +222,7 @@ def write_epfl(path, raw, n_times=None):
     return data
 
 
-def test_epfl(tmp_path):
+def test_epfl(tmp_path, capsys):
     images = p300.Layout.from_groups(dict(enumerate("123456", 1)))
     paths = [tmp_path / f"eeg_{number}.mat" for number in range(4)]
     for seed, (path, target) in enumerate(zip(paths, "2514", strict=True)):
@@ -222,7 +234,9 @@ def test_epfl(tmp_path):
     assert len(mne.pick_types(raw.info, eeg=True)) == 32
     onsets = flash_arrays(truth)[0]
     assert np.abs(flash_arrays(raw)[0] - (onsets - onsets[0] + 819)).max() <= 2
-    assert p300.Speller().fit(p300.read_raw(paths[:3])).predict(raw).text == "4"
+    assert spelled_by_commands(capsys, paths[:3], paths[3:]) == "4"
+    referenced = raw.set_eeg_reference(["MA1", "MA2"]).get_data("eeg")
+    assert_close(referenced, 1e-6 * (data[:32] - data[32:].mean(axis=0)))
     write_epfl(paths[0], truth, 4 * 2048 + 100)
     with pytest.warns(RuntimeWarning, match="cut off: 14 of its 24 flashes"):
         assert len(read_protocol(p300.read_raw(paths[0]))) == 10

@@ -134,6 +134,22 @@ def test_a_session_keeps_groups_suggestions_and_a_cancelled_trial(tmp_path):
     assert [text for _, text in markers_of(flashes)].count("trial/cancel") == 1
 
 
+def test_a_session_is_lost_only_where_every_channel_is(tmp_path):
+    raw = shuffled()
+    raw[2, 100:900] = raw[:, 1200:1260] = np.nan
+    marks = recorded(tmp_path / "a.p300", raw, markers_of(read_protocol(raw))).annotations
+    lost = marks[marks.description == "BAD_lost"]
+    assert (lost.onset.tolist(), lost.duration.tolist()) == ([10], [0.5])
+
+
+def test_changing_groups_of_many_keys_calibrate_and_spell_live():
+    train, test = shuffled(["b1", "c2", "h5", "d6", "i0", "a7"], 1), shuffled()
+    calibration = p300.AdaptiveCalibration().fit(train)
+    source = p300.realtime.ReplaySource(mne.concatenate_raws([train, test]), 500)
+    online = p300.realtime.OnlineSpeller(p300.AdaptiveCalibration(), source)
+    assert calibration.done_ and online.run().symbols[-3:] == TEXT
+
+
 @quick
 @given(st.lists(st.text(min_size=1), min_size=3, max_size=8, unique=True), st.data())
 def test_any_trial_and_flash_read_back(symbols, data):
