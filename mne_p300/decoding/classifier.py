@@ -10,6 +10,7 @@ from sklearn.base import ClassifierMixin
 from .epoch_decoder import EpochDecoder
 from .epoch_input import EpochEstimator
 
+_WINDOW = (-0.1, 1.1)  # seconds; beyond it an epoch adds only noise
 _LEAST_SEPARATION = 0.01  # keeps the scores' order where the held-out ones show nothing
 
 
@@ -49,8 +50,8 @@ class P300Classifier(ClassifierMixin, EpochEstimator):
         Parameters
         ----------
         X : array-like, shape (n_epochs, n_channels, n_times) | mne.Epochs
-            The epochs. Of Epochs, the good data channels are used. An array of two
-            dimensions is taken as features without a time axis.
+            The epochs. Of Epochs, the good data channels from -0.1 to 1.1 s are used. An
+            array of two dimensions is taken as features without a time axis.
         y : array-like, shape (n_epochs,) | None
             Any two labels. For Epochs, None takes 1 for the events tagged ``target`` and 0
             for ``nontarget``, and leaves out the others.
@@ -70,8 +71,13 @@ class P300Classifier(ClassifierMixin, EpochEstimator):
                 f"Only binary classification is supported, and y has {len(classes)} classes. "
                 "Give one label to all targets and one to all non-targets."
             )
+        self._used = slice(None)
         if self.times_ is not None and len(self.times_) > 1:
             sfreq = 1 / (self.times_[1] - self.times_[0])
+            start, stop = np.searchsorted(self.times_, _WINDOW)
+            if (stop - start) / sfreq > 0.5:
+                self._used = slice(start, stop)
+        epochs = epochs[..., self._used]
         self._decoder = EpochDecoder(epochs.shape[2], sfreq)
         self._slope, self._intercept = _log_odds(self._decoder.fit_epochs(epochs, labels), labels)
         self.classes_ = classes
@@ -90,7 +96,7 @@ class P300Classifier(ClassifierMixin, EpochEstimator):
         scores : ndarray, shape (n_epochs,)
             They are scaled on held-out training epochs, and include the classes' shares.
         """
-        epochs = self._epochs(X)
+        epochs = self._epochs(X)[..., self._used]
         return self._slope * self._decoder.score(epochs) + self._intercept
 
     def predict_proba(self, X: Any) -> np.ndarray:

@@ -111,7 +111,7 @@ def test_it_survives(arrays, usual, kind):
 def test_any_rate_and_window(raws, usual, sfreq, tmin, tmax):
     train, test = (p300.make_epochs(raw, tmin, tmax + 0.05).resample(sfreq) for raw in raws)
     truth = test.metadata["target"]
-    assert P300Classifier().fit(train).decision_function(test).shape == truth.shape
+    assert roc_auc_score(truth, P300Classifier().fit(train).decision_function(test)) > usual - 0.05
     arrays = [(part.get_data(), part.metadata["target"]) for part in (train, test)]
     assert auc_of(arrays) > usual - 0.05
 
