@@ -9,6 +9,8 @@ from .classifiers.blda import BLDA as BLDA
 from .classifiers.svm_ensemble import SVMEnsemble as SVMEnsemble
 from .classifiers.template import MatchedTemplate as MatchedTemplate
 from .classifiers.wavelet_features import TimeFrequencyFeatures as TimeFrequencyFeatures
+from .decoding.classifier import P300Classifier as P300Classifier
+from .decoding.xdawn_transformer import XdawnTransformer as XdawnTransformer
 from .io.moabb import read_moabb as read_moabb
 from .io.read import read_raw as read_raw
 from .language.keyboard import Keyboard as Keyboard
@@ -32,7 +34,10 @@ from .paradigm.layout import Layout as Layout
 from .paradigm.shift import shift_flashes as shift_flashes
 from .simulation import SimulationTruth as SimulationTruth
 from .simulation import simulate_raw as simulate_raw
+from .spelling.archive import estimate_population as estimate_population
 from .spelling.calibration import AdaptiveCalibration as AdaptiveCalibration
+from .spelling.population import Population as Population
+from .spelling.population import read_population as read_population
 from .spelling.replay import replay_typing as replay_typing
 from .spelling.result import Decision as Decision
 from .spelling.result import Spelling as Spelling

@@ -42,7 +42,7 @@ class OnlineSpeller:
     ----------
     speller : mne_p300.Speller | mne_p300.AdaptiveCalibration
         A fitted or started speller; or a calibration, which takes the cued trials until it is
-        done. It is not changed.
+        done or they run out. It is not changed.
     source : Source
         The EEG and the markers. It is closed at the end.
     n_repetitions : int | None
@@ -323,7 +323,9 @@ class OnlineSpeller:
                         self._on_calibrated(calibration.speller_)
                 self._show_status(is_urgent=decision is not None)
             if decision is None:
-                return
+                if self._spelling is spelling:
+                    return
+                continue  # the trial that ended the calibration is the first to be spelled
             self._report(decision)
             if spelling is not None:
                 spelling.learn()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..paradigm.annotate import reconcile
-from ..paradigm.flashes import TARGET, Flashes, Trial, true_spans
+from ..paradigm.flashes import TARGET, UNKNOWN, Flashes, Trial, true_spans
 from ..spelling.calibration import LEAD_IN, SymbolFeed
 from ..spelling.result import Decision, Spelling
 from ..spelling.revision import revised_decisions
@@ -16,11 +16,13 @@ from .timeline import LiveTrial, Timeline
 
 
 def calibrate(feed: SymbolFeed, timeline: Timeline, is_final: bool) -> Decision | None:
-    """Add the oldest trial to the calibration, once it is whole."""
+    """Add the oldest trial to the calibration, once it is whole; one with no cue may end it."""
     calibration, trial = feed.calibration, timeline.trials[0]
     nothing = np.zeros(len(trial.layout.symbols))
     if trial.is_cancelled:
         return Decision(None, "interrupted", nothing, 0.0, len(timeline.trials.popleft().onsets))
+    if trial.cue is None and set(trial.labels) == {UNKNOWN} and feed.conclude():
+        return None
     stop = trial.onsets[-1] + feed.tail + 1
     if not trial.has_ended or (timeline.n_samples < stop and not is_final):
         return None
@@ -37,7 +39,7 @@ def calibrate(feed: SymbolFeed, timeline: Timeline, is_final: bool) -> Decision 
             np.array(trial.onsets) - start,
             codes,
             labels,
-            np.zeros_like(codes),
+            np.zeros(len(codes), dtype=int),
             (Trial(trial.layout, cue),),
             np.unique(np.clip(np.subtract([start, *timeline.boundaries, stop], start), 0, length)),
             true_spans(~np.isfinite(data).any(axis=0)),

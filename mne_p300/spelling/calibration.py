@@ -57,8 +57,8 @@ class AdaptiveCalibration(Summarized, BaseEstimator):
     done_ : bool
         Whether to stop.
     reason_ : str | None
-        ``"converged"``, ``"accurate"`` or ``"maximum"``; or, if there is nothing to spell with,
-        ``"no P300"`` or ``"bad data"``.
+        ``"converged"``, ``"accurate"``, ``"maximum"`` or, live, ``"no more cues"``; or, if there
+        is nothing to spell with, ``"no P300"`` or ``"bad data"``.
     expected_accuracy_ : float
         The share of right symbols to expect with ``n_repetitions``, from held-out symbols.
     n_symbols_ : int
@@ -336,6 +336,14 @@ class SymbolFeed:
     def pass_over(self, cause: str) -> None:
         """Note a symbol that cannot be used. Too many in a row end the calibration."""
         self.calibration._pass_over(cause)
+
+    def conclude(self) -> bool:
+        """End well with the symbols so far if they will do, since the cues have run out."""
+        calibration = self.calibration
+        is_long_enough = calibration.n_symbols_ >= calibration.min_symbols
+        if is_long_enough and shows_p300(model_of(calibration.speller_)):
+            calibration.done_, calibration.reason_ = True, "no more cues"
+        return calibration.done_
 
     def finish(self) -> None:
         """Note that no more symbols will come."""

@@ -19,6 +19,8 @@ Prior = Callable[[str], Any]
 IDLE_PRIOR = 0.3
 SAYS_NOTHING = ("interrupted", "bad data")
 _PATIENCE = 10.0  # seconds for which a typist's trial waits for usable scores
+# A trial that lost most of its flashes still counts if it is so sure, and lit its keys so often.
+_SURE, _PLENTY = 0.99, 6
 _TOO_NOISY = 2.5  # times the calibration's score variance; nothing is learned beyond it
 
 
@@ -261,7 +263,9 @@ class Session:
 def _reason(trial: OpenTrial, chances: np.ndarray) -> str:
     """Say what a trial has come to; ``chances`` end with that of idling."""
     known = trial.scores[np.isfinite(trial.scores)]
-    if len(known) <= (1 if trial.is_confident else len(trial.scores) / 2):
+    is_plenty = np.median(trial.lit[np.isfinite(trial.scores)].sum(axis=0)) >= _PLENTY
+    is_sure = trial.is_confident or (is_plenty and chances[:-1].max() >= _SURE)
+    if len(known) <= (1 if is_sure else len(trial.scores) / 2):
         return "bad data"
     if (reason := verdict(chances)) != "finished":
         return reason

@@ -190,3 +190,23 @@ def test_groups_that_change_spell_live_as_offline(speller):
     online = OnlineSpeller(speller, ReplaySource(raw), n_repetitions=4).run()
     assert online.text == "OK"
     assert_same(online, speller.predict(raw, n_repetitions=4))
+
+
+@pytest.mark.parametrize("chunk_size", [7, 100_000])
+def test_a_calibration_ends_with_its_cues(train, test, chunk_size):
+    samples, codes, _ = flash_arrays(test)
+    raw = mne.concatenate_raws([train, p300.annotate_flashes(test, samples, codes)])
+    endless = p300.AdaptiveCalibration(threshold=0)
+    online = OnlineSpeller(endless, ReplaySource(raw, chunk_size))
+    assert online.run().text == "H3Y"
+    assert (online.calibration.reason_, online.calibration.n_symbols_) == ("no more cues", 5)
+
+
+def test_what_a_long_loss_leaves_of_a_trial_decides_if_it_is_plenty(speller):
+    raw = p300.simulate_raw("HI", 15, channels=8, sfreq=120, snr=1.5, rng=3)
+    onsets = flash_arrays(raw)[0]
+    raw[:, onsets[20] : onsets[120]] = np.nan
+    raw[:, onsets[188] :] = np.nan
+    with pytest.warns(RuntimeWarning, match="lost or NaN"):
+        spelling = OnlineSpeller(speller, ReplaySource(raw)).run()
+    assert (spelling.symbols, spelling.reasons) == (["H", None], ["finished", "bad data"])
