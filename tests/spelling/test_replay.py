@@ -27,7 +27,7 @@ def session(speller, tmp_path_factory):
 
 def test_a_live_run_types_the_sentence(session):
     typist, live, _ = session
-    assert typist.text == GOAL + " "
+    assert typist.text == live.text == GOAL + " "
     assert live.symbols[:7] == ["T", None, None, "Sleep", None, "Sleep", "Backspace"]
     assert live.reasons[1:5] == ["interrupted", "idle", "confident", "asleep"]
     assert any(key.startswith("Word") for key in live.symbols[7:] if key)
@@ -38,7 +38,16 @@ def test_the_recording_replays_to_the_same_text(speller, session):
     again = replay_typing(speller, raw)
     assert again.text == typist.text
     assert (again.symbols, again.reasons) == (live.symbols, live.reasons)
-    np.testing.assert_allclose(again.posteriors[0], live.posteriors[0], atol=1e-6)
+    decided = np.array(live.reasons) != "interrupted"
+    np.testing.assert_allclose(again.posteriors[decided], live.posteriors[decided], atol=1e-6)
+
+
+def test_a_session_without_calibration_replays(train, tmp_path):
+    typist, speller = p300.Typist(prior=p300.WordPrior()), p300.Speller().start(train.info)
+    source, path = TypingSource(typist, "I WANT TO", ["I", TRIAL_CANCEL]), tmp_path / "a.p300"
+    live = OnlineSpeller(speller, source, record=path, **source.hooks()).run(n_trials=20)
+    again = replay_typing(speller, p300.read_raw(path))
+    assert again.text.strip() == "I WANT TO" and again.symbols == live.symbols
 
 
 def test_the_recording_holds_every_suggestion(session):
@@ -78,6 +87,8 @@ def test_the_text_comes_from_the_eeg(speller, session):
         assert replay_typing(speller, raw, delay=0.4).text != typist.text
 
 
-def test_another_recording_is_refused(speller, test):
+def test_each_kind_of_recording_points_to_its_function(speller, session, test):
+    with pytest.warns(RuntimeWarning, match="replay_typing"):
+        speller.predict(session[2])
     with pytest.raises(ValueError, match="Speller.predict"):
         replay_typing(speller, test)
