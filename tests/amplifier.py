@@ -44,6 +44,7 @@ class Habits:
     gone: float = 0.0  # seconds without EEG, in the pause before the third symbol from the end
     is_waited_for: bool = True  # or else it is gone in the middle of that symbol's flashes
     busy: float = 0.0  # seconds in every ten in which the speller does not read, on a virtual clock
+    overload: float = 0.0  # seconds in every fifteen in which the sender hardly gets to run
     restart: str | None = None  # the outlet is opened again with the "same", "another" or "no" id
 
 
@@ -72,6 +73,7 @@ HABITS = {
     "gone for 8 s": Habits(gone=8),
     "gone for 8 s, in bursts": Habits(0.48, gone=8, **BLUETOOTH),
     "gone for 8 s, counted": Habits(0.047, 0.004, "count", 0.0005, gone=8),
+    "bursts from an overloaded computer": Habits(0.06, overload=6, **BLUETOOTH),
     "gone for 8 s of a symbol": Habits(0.06, gone=8, is_waited_for=False, **BLUETOOTH),
     "restarted with its source_id": Habits(gone=8, restart="same"),
     "restarted with another source_id": Habits(gone=8, restart="another"),
@@ -118,6 +120,12 @@ class Amplifier:
         delays = 0.001 + rng.exponential(habits.jitter, len(self.ends))
         self.arrivals = np.maximum.accumulate(times[self.ends - 1] + delays)
         self._times = times
+        for burst in range(1, len(self.ends)) if habits.overload else ():
+            before, count = self.arrivals[burst - 1], self.ends[burst] - self.ends[burst - 1]
+            cost = 0.0
+            if before % 15 > 15 - habits.overload:
+                cost = rng.uniform(0, 2.2) * count / rate + (rng.random() < 0.02) * rng.random()
+            self.arrivals[burst] = max(self.arrivals[burst], before + cost)
 
     def stamps(self, start, stop, now):
         """Give the stamps of a burst that is sent now."""
@@ -133,7 +141,11 @@ class Amplifier:
         """Give the time of each burst and marker, and its samples or its index."""
         spans = map(slice, np.append(0, self.ends[:-1]), self.ends)
         bursts = zip(self.arrivals, spans, strict=True)
-        markers = zip(self.marker_times, range(len(self.markers)), strict=True)
+        sent = self.marker_times
+        if self.habits.overload:  # the markers wait as long as the samples
+            sent = self.arrivals[np.searchsorted(self._times[self.ends - 1], sent)]
+            sent = np.maximum(self.marker_times, sent - self.habits.burst - 0.02)
+        markers = zip(sent, range(len(self.markers)), strict=True)
         return sorted([*bursts, *markers], key=lambda event: event[0])
 
     def describe(self, name, source_id):
@@ -170,7 +182,7 @@ def virtual_source(amplifier, **options):
         # The speller polls all the time; only the last poll before an event tells it anything.
         if not events:
             state.now, state.n_idle = state.now + 0.4, state.n_idle + 1
-            if state.n_idle > 3:
+            if state.n_idle > 10:
                 raise EOFError
         elif (due := events[0][0]) % 10 > 10 - habits.busy:
             state.now = max(state.now, due + 10 - due % 10)
@@ -183,7 +195,7 @@ def virtual_source(amplifier, **options):
                 rows.append(amplifier.data[:, event].T)
                 stamps.append(amplifier.stamps(event.start, event.stop, due))
             else:
-                state.markers.append((amplifier.markers[event][1], due))
+                state.markers.append((amplifier.markers[event][1], amplifier.marker_times[event]))
         return np.vstack(rows), began + _epoch(habits.eeg_epoch, to_unix) + np.hstack(stamps)
 
     def pull_markers():
@@ -239,7 +251,7 @@ def lsl_outlets(amplifier):
             elif event == "open":
                 outlets["eeg"] = lsl().StreamOutlet(amplifier.describe(name, second_id))
             elif isinstance(event, int):
-                stamp = began + _epoch(habits.marker_epoch, to_unix) + due
+                stamp = began + _epoch(habits.marker_epoch, to_unix) + amplifier.marker_times[event]
                 outlets["markers"].push_sample([amplifier.markers[event][1]], stamp)
             else:
                 stamps = amplifier.stamps(event.start, event.stop, clock() - began)
@@ -258,16 +270,17 @@ def lsl_outlets(amplifier):
 
 @contextmanager
 def live_source(amplifier, **options):
-    """Give an LSLSource on real outlets. It ends a second after the amplifier has."""
+    """Give an LSLSource on real outlets. It ends soon after the amplifier has."""
     with lsl_outlets(amplifier) as (name, markers, thread):
         source, ended = LSLSource(name, markers, **options), np.inf
 
         def read():
             nonlocal ended
             data, found = source.read()
+            time.sleep(0 if data.size else 0.004)  # several may share the computer
             if data.size or found or thread.is_alive():
                 ended = time.monotonic()
-            elif time.monotonic() - ended > 1:
+            elif time.monotonic() - ended > 3.5:
                 raise EOFError
             return data, found
 

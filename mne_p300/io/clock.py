@@ -7,6 +7,7 @@ loss leaves it for good.
 
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,11 @@ BLOCK = 0.5  # seconds of stamps that give one point of the envelope
 WRONG_RATE = 0.02  # a share of the stated rate that is no drift any more
 _N_POINTS = 60  # behind each fit
 _FEW_POINTS = 8
-_ENVELOPE = 0.25  # the share of points below the line; a few wrong stamps must not move it
 _USUAL_DRIFT = 0.002
-_PATIENCE = 1.0  # seconds for late stamps to come back to the line
-_LONGEST_WAIT = 0.25  # of these seconds, the most that one silence counts for
+_WILD = 1.0  # seconds before the line
+_EXACT = 0.0005  # seconds within which stamps that come from a sampling clock keep step
+_LONGEST_DOUBT = 12.0  # seconds for late stamps to come back to the line, or to keep a level
+_LONGEST_WAIT = 0.25  # of such seconds, the most that one silence counts for
 _LONGEST_FILL = 60.0  # seconds of lost samples that are counted for one gap
 
 
@@ -34,7 +36,7 @@ class Line:
     time: float
     period: float
 
-    def __call__(self, numbers: np.ndarray) -> np.ndarray:
+    def __call__(self, numbers: Any) -> Any:
         """Give the times of the samples with these numbers."""
         return self.time + self.period * (numbers - self.number)
 
@@ -45,12 +47,17 @@ def _median(values: np.ndarray) -> float:
 
 
 def fit_envelope(
-    numbers: np.ndarray, stamps: np.ndarray, stretches: np.ndarray, period: float
+    numbers: np.ndarray,
+    stamps: np.ndarray,
+    stretches: np.ndarray,
+    period: float,
+    share_below: float,
 ) -> tuple[Line, float]:
     """Give the line under the points of the last stretch, and the points' scatter in seconds.
 
     The arrays have shape (n_points,). Stretches share a slope, which is the median over pairs of
-    points. While it is uncertain, it is drawn toward the stated ``period``.
+    points. While it is uncertain, it is drawn toward the stated ``period``. With a share of the
+    points below the line, a few wrong stamps cannot move it.
     """
     first, second = np.nonzero((stretches[:, None] == stretches) & (numbers[:, None] < numbers))
     scatter = 0.0
@@ -63,7 +70,7 @@ def fit_envelope(
         slope = period + (slope - period) * expected / (expected + error**2)
         period = min(max(float(slope), period / 4), 4 * period)
     heights = np.sort((stamps - period * (numbers - numbers[-1]))[stretches == stretches[-1]])
-    height = heights[int(_ENVELOPE * len(heights))]
+    height = heights[int(share_below * len(heights))]
     scatter = max(scatter, float(heights[len(heights) // 2] - height))
     return Line(numbers[-1], height, period), scatter
 
@@ -71,9 +78,10 @@ def fit_envelope(
 class SampleClock:
     """Numbers a stream's samples, lost ones too, and finds the sample of a moment.
 
-    A lasting step in the stamps is followed if it exceeds ``precision`` and their scatter, and is
-    a loss if it exceeds ``max_gap`` too. ``memory`` is how far back moments can be asked for.
-    ``phase`` shifts the blocks, so that two clocks do not fit in one read. All are seconds.
+    A step in the stamps that lasts for ``patience`` is followed if it exceeds ``precision`` and
+    their scatter, and is a loss if it exceeds ``max_gap`` too. ``memory`` is how far back moments
+    can be asked for. ``phase`` shifts the blocks, so that two clocks do not fit in one read. All
+    these are seconds.
     """
 
     def __init__(
@@ -83,8 +91,11 @@ class SampleClock:
         precision: float = 0.003,
         memory: float | None = None,
         phase: float = 0.0,
+        patience: float = 2.0,
+        share_below: float = 0.25,
     ) -> None:
         self._sfreq, self._precision, self._phase = sfreq, precision, phase
+        self._patience, self._share_below = patience, share_below
         self.max_gap = max_gap or gap_threshold(sfreq)
         self._line, self._scatter = Line(0, np.inf, 1 / sfreq), 0.0
         self._held = np.zeros((3, 0))  # number, stamp and slack of the samples in doubt
@@ -125,19 +136,26 @@ class SampleClock:
             piece[0] = self._n_taken - 1 + np.cumsum(piece[0])
             self._n_taken = int(piece[0, -1]) + 1
             self._held = np.concatenate([self._held, piece], axis=1)
-            numbers += self._settle(_PATIENCE)
+            numbers += self._settle()
         return np.concatenate([np.zeros(0), *numbers]).astype(int)
 
-    def flush(self) -> np.ndarray:
-        """Give the numbers of the samples in doubt, for want of further ones."""
-        numbers = self._settle(_LONGEST_WAIT)
+    def flush(self, keeps_late: bool = False) -> np.ndarray:
+        """Give the numbers of the samples in doubt, for want of further ones.
+
+        With ``keeps_late``, those that may be the start of a backlog stay in doubt.
+        """
+        numbers = []
         while self._held.size:
-            step = (self._held[1] - self._line(self._held[0])).min()
-            if abs(step) > _PATIENCE / 2:
-                self._step(step)
-                numbers += self._settle(_LONGEST_WAIT)
+            lateness = self._held[1] - self._line(self._held[0])
+            first = lateness[: max(round(0.1 / self.period), 2)]
+            is_exact = np.ptp(first) < _EXACT and self._scatter < _EXACT / 10
+            if keeps_late and lateness[0] > 0 and not is_exact:
+                break
+            if is_exact or abs(lateness.min()) > BLOCK:
+                self._step(first.min() if is_exact else lateness.min())
+                numbers += self._settle()
             else:  # more likely one late burst
-                numbers.append(self._release(self._held.shape[1]))
+                numbers.append(self._release(len(lateness)))
         return np.concatenate([np.zeros(0), *numbers]).astype(int)
 
     def knots(self) -> tuple[np.ndarray, np.ndarray]:
@@ -148,7 +166,7 @@ class SampleClock:
 
     def sample_at(self, moment: float) -> int | None:
         """Give the nearest sample, or None while the stream has not got that far."""
-        if not self.n_samples or moment > self._line(np.float64(self.n_samples - 0.5)):
+        if not self.n_samples or moment > self._line(self.n_samples - 0.5):
             return None
         numbers, times = self.knots()
         # Where the stamps were set back, the latest stretch counts.
@@ -162,7 +180,7 @@ class SampleClock:
         least = gap_threshold(self._sfreq) / 2 if len(self._points) < _FEW_POINTS else 0
         return max(self._precision, 5 * self._scatter, least)
 
-    def _settle(self, patience: float) -> list[np.ndarray]:
+    def _settle(self) -> list[np.ndarray]:
         """Release all up to the last sample that is on time: nothing was lost before it."""
         released = []
         while self._held.size:
@@ -178,17 +196,36 @@ class SampleClock:
                 released.append(self._release(on_time[-1] + 1))
                 continue
             waited = np.cumsum(np.clip(np.diff(stamps, prepend=stamps[0]), 0, _LONGEST_WAIT))
-            if waited[-1] < patience:
+            if len(self._points) < _FEW_POINTS and waited[-1] >= 2 * BLOCK:
+                before, after = _minima(lateness, waited, 2)
+                if abs(after - before) > max(before / 4, tolerance) and not 0 < after < before:
+                    released.append(self._release(len(numbers)))  # the stated rate is far off
+                    continue
+            step = self._lasting_step(lateness, waited)
+            if step is None:
                 break
-            is_recent = waited > waited[-1] - patience / 2
-            before, after = lateness[~is_recent].min(), lateness[is_recent].min()
-            if 0 < after < before - tolerance:
-                break  # a backlog is still catching up
-            if len(self._points) < _FEW_POINTS and abs(after - before) > max(before / 4, tolerance):
-                released.append(self._release(len(numbers)))  # the stated rate is far off
-            else:
-                self._step(min(before, after))
+            self._step(step)
         return released
+
+    def _lasting_step(self, lateness: np.ndarray, waited: np.ndarray) -> float | None:
+        """Give the step that the held samples have made, or None while they may be a backlog.
+
+        After a step they keep a level. A backlog on a busy computer grows and shrinks.
+        """
+        exact = lateness[waited <= BLOCK]
+        if waited[-1] > BLOCK and np.ptp(exact) < _EXACT and len(exact) > BLOCK / self.period / 2:
+            return float(exact.min())
+        if waited[-1] < self._patience:
+            return None
+        # A level that was not kept from the start must last longer.
+        span = min(waited[-1], 2.5 * self._patience)
+        is_recent = waited >= waited[-1] - span
+        levels = _minima(lateness[is_recent], waited[is_recent], int(span / BLOCK))
+        levels = levels[1:] or levels  # the first samples after a gap are often delayed
+        spread = max(5 * self._scatter, min(abs(min(levels)) / 10, 0.02), 0.003)
+        if np.ptp(levels) > spread and waited[-1] < _LONGEST_DOUBT:
+            return None
+        return float(lateness.min() if lateness[0] > 0 else lateness[waited <= BLOCK].min())
 
     def _lower_to(self, numbers: np.ndarray, stamps: np.ndarray) -> None:
         """Draw the line under the first stamps, which may begin in the middle of a burst."""
@@ -213,8 +250,11 @@ class SampleClock:
         for numbers, stamps, _ in _blocks(released, self._phase):
             lateness = stamps - self._line(numbers)
             at, block = lateness.argmin(), (stamps[0] + self._phase) // BLOCK
-            if lateness[at] < -_PATIENCE and len(self._points) >= _FEW_POINTS:
-                continue  # a wild stamp
+            if len(self._points) >= _FEW_POINTS:
+                is_overdue = (numbers[at] - self._points[-1][0]) * self.period > _LONGEST_DOUBT
+                is_late = lateness[at] > 2 * self._tolerance and not is_overdue
+                if is_late or lateness[at] < -_WILD:
+                    continue  # a backlog, or a wild stamp, says nothing of the line
             if self._lowest is not None and not 0 <= self._block - block <= 1:
                 self._refit(*self._lowest)
                 self._recent.append(numbers[0])
@@ -231,15 +271,23 @@ class SampleClock:
         self._points.append((number, stamp, self._stretch))
         self._n_in_stretch += 1
         numbers, stamps, stretches = np.array(self._points).T
-        line, self._scatter = fit_envelope(numbers, stamps, stretches, 1 / self._sfreq)
+        line, self._scatter = fit_envelope(
+            numbers, stamps, stretches, 1 / self._sfreq, self._share_below
+        )
         if self._n_in_stretch < 3:  # these points may all be from the start of a burst
-            line = replace(line, time=min(line.time, float(self._line(np.float64(number)))))
+            line = replace(line, time=min(line.time, float(self._line(number))))
         self._line = line
 
     def _fix_knots(self, n_left: int) -> None:
         while len(self._recent) > n_left:
             number = self._recent.popleft()
-            self._knots.append((number, float(self._line(np.float64(number)))))
+            self._knots.append((number, float(self._line(number))))
+
+
+def _minima(values: np.ndarray, waited: np.ndarray, count: int) -> list[float]:
+    """Give the least value in each of that many equal spans of time."""
+    cuts = np.searchsorted(waited, np.linspace(waited[0], waited[-1], count + 1)[1:-1])
+    return [float(part.min()) for part in np.split(values, cuts) if len(part)]
 
 
 def _blocks(samples: np.ndarray, phase: float) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from .lag import Lag
 
 # All in seconds.
 _MEMORY = 60.0  # among which a late marker is placed
-_SILENCE = 0.5  # after which samples in doubt are given as they are
+_SILENCE, _LONG_SILENCE = 0.5, 3.0  # after which samples in doubt are given; late ones too
 _BRIDGED = 0.01  # a counted loss up to this long is interpolated
 _COUNTED = 0.45  # a shorter loss cannot hide in one round of a packet counter
 _HIDDEN_LOSS = 0.25  # the least loss that arrivals alone can show
@@ -70,7 +70,13 @@ class Joiner:
         max_gap = max_gap or gap_threshold(sfreq)
         self._by_stamp = SampleClock(sfreq, max_gap, memory=_MEMORY, phase=BLOCK / 3)
         self._by_arrival = SampleClock(
-            sfreq, max(max_gap, _HIDDEN_LOSS), _ARRIVAL_PRECISION, _MEMORY, 2 * BLOCK / 3
+            sfreq,
+            max(max_gap, _HIDDEN_LOSS),
+            _ARRIVAL_PRECISION,
+            _MEMORY,
+            2 * BLOCK / 3,
+            patience=3.0,
+            share_below=0.05,
         )
         least_drift = max(0.006, 1.5 / sfreq)
         self._eeg_lag, self._marker_lag = Lag(least_drift, created), Lag(least_drift)
@@ -85,7 +91,7 @@ class Joiner:
         self._shifts = [(0, 0)]  # from this number by stamp on, that many more were lost
         self._polled = self._heard = -np.inf
         self._trusted = [np.inf, -np.inf]  # the first and last marker that went by the stamps
-        self._is_scripted = self._has_told = self._has_warned = False
+        self._is_scripted = self._markers_keep_time = self._has_told = self._has_warned = False
 
     @property
     def is_drained(self) -> bool:
@@ -107,7 +113,9 @@ class Joiner:
         if len(stamps):
             numbers = self._take_samples(data, stamps, now, slack)
         elif self._data.size and now.local - self._heard > _SILENCE:
-            numbers = np.append(self._pass_on(self._by_stamp.flush()), self._by_arrival.flush())
+            keeps_late = now.local - self._heard < _LONG_SILENCE
+            numbers = self._pass_on(self._by_stamp.flush(keeps_late))
+            numbers = np.append(numbers, self._by_arrival.flush(keeps_late))
         else:
             numbers = np.zeros(0, int)
         filled, markers = self._fill(numbers), []
@@ -185,7 +193,7 @@ class Joiner:
         if abs(marker_lag) > _MARKER_LAG:  # one marker may have waited while the speller was busy
             epoch = marker.least(_N_FOR_EPOCH)
             epoch = epoch if marker_lag - epoch < _MARKER_LAG else marker_lag
-        hides_loss = min(self._by_arrival.stepped, eeg.least(2) - eeg.first) > _ARRIVAL_PRECISION
+        hides_loss = min(self._by_arrival.stepped, eeg.least(6) - eeg.first) > _ARRIVAL_PRECISION
         # No sample arrives before its time, unless a script sends the markers ahead too.
         lead = min(self._leads) + min(marker.least(_N_FOR_EPOCH), 0)
         is_early = eeg.is_paced and lead > _ARRIVAL_PRECISION
@@ -204,11 +212,16 @@ class Joiner:
     def _is_replay(self, eeg_lag: float, marker_lag: float) -> bool:
         """Tell whether the markers' stamps have left real time together with the EEG's."""
         eeg, marker, apart = self._eeg_lag, self._marker_lag, abs(eeg_lag - marker_lag)
+        drifted = abs(eeg.drift) * (self._polled - marker.began)
+        moved = abs(marker.least(_N_FOR_EPOCH) - marker.first)
+        has_history = self._polled - marker.began > 2 * _N_FOR_EPOCH * BLOCK
+        moved = moved if has_history else abs(marker_lag - marker.first)
+        # Once the markers have kept time while the EEG drifted, late ones are only late.
+        self._markers_keep_time |= drifted > max(_ARRIVAL_PRECISION / 2, 4 * moved)
+        if self._markers_keep_time:
+            return False
         if self._is_scripted or not (eeg.is_paced or marker.is_paced):
             return apart < _ANY_LAG
-        drifted = abs(eeg.drift) * (self._polled - marker.began)
-        if drifted > max(_ARRIVAL_PRECISION / 3, 3 * abs(marker_lag - marker.first)):
-            return False
         left = abs(eeg_lag - (eeg.first if abs(eeg.first) > _EEG_LAG else 0.0))
         drifts_alike = abs(marker.drift - eeg.drift) < abs(eeg.drift) / 2
         return apart <= _EEG_LAG and (apart < left / 3 or drifts_alike)

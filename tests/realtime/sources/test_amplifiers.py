@@ -30,6 +30,8 @@ TIMING = {
     "counted for 10 min, fast": replace(COUNTED, age=600, rate_error=0.0005),
     "counted through a short loss": replace(COUNTED, gone=0.3, is_waited_for=False),
     "a short loss among bursts": replace(HABITS["gone for 8 s of a symbol"], gone=0.2),
+    "counted on an overloaded computer": replace(COUNTED, rate_error=-0.005, overload=6),
+    "true stamps from an overloaded computer": Habits(0.06, overload=6),
     "stamps a second ahead": Habits(0.05, eeg_epoch=1.0),
 }
 
