@@ -1,6 +1,6 @@
 """Spelling with no calibration, beyond the yardstick: python benchmarks/no_calibration.py PART ...
 
-The parts are population, catching-up, earlier-day, trouble, refractory and speed.
+The parts are population, catching-up, stopping, earlier-day, trouble, refractory and speed.
 """
 
 import sys
@@ -15,6 +15,7 @@ from timing import run, simulated_text
 from yardstick import (
     REPETITIONS,
     accuracy_of,
+    both_ways,
     measure,
     measure_uncalibrated,
     named_people,
@@ -66,6 +67,21 @@ def catching_up():
             f"{person}: calibrated {full.mean():.1f}; needs {needed} of {len(gaps)} symbols; "
             f"behind by {gaps[len(gaps) // 2 :].mean():.1f} in the second half"
         )
+
+
+def stopping():
+    """End whole trials at 0.9, forwards and backwards."""
+    tables = []
+    for _, raw in named_people():
+        for recording, trials in both_ways(raw):
+            test, cues = windows(recording, trials, read_flashes(raw).repetitions.max() + 1)
+            table = p300.Speller().start(raw.info).predict(test, confidence=0.9).to_data_frame()
+            tables.append(table.assign(right=100.0 * (table["symbol"] == cues)).reset_index())
+    table = pd.concat(tables, ignore_index=True)
+    table["stopped"] = 100.0 * (table["reason"] == "confident")
+    table["right if stopped"] = table["right"].where(table["stopped"] > 0)
+    columns = ["n_flashes", "right", "stopped", "right if stopped"]
+    print(table.groupby(table["trial"].clip(upper=3))[columns].mean().round(1))
 
 
 def learned_from(raw):
@@ -197,7 +213,7 @@ def speed():
 
 
 def main():
-    parts = (population, catching_up, earlier_day, trouble, refractory, speed)
+    parts = (population, catching_up, stopping, earlier_day, trouble, refractory, speed)
     parts = {part.__name__.replace("_", "-"): part for part in parts}
     for name in sys.argv[1:] or parts:
         print(name)

@@ -46,7 +46,8 @@ class Record:
 
     def forget_flashes(self) -> None:
         """Keep the belief alone."""
-        self.times = self.lit = self.epochs = self.design = self.sums = np.zeros(0)
+        self.times, self.epochs = np.zeros(0), self.epochs[:0].copy()
+        self.lit = self.design = self.sums = self.lit[:0].copy()
 
 
 class Learner:

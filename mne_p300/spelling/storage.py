@@ -84,7 +84,8 @@ def read_model(fname: str | os.PathLike) -> FittedModel:
                 parts: dict[str, Any] = {
                     name: stored_array(part) for name, part in file["prior"].items()
                 }
-                prior = ResponsePrior(**parts | {"n_known": float(parts["n_known"])})
+                parts["n_known"] = float(parts["n_known"])
+                prior = ResponsePrior(**parts)
             else:
                 decoder.restore(
                     {name: stored_array(values) for name, values in file["decoder"].items()}
