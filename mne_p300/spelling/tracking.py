@@ -75,16 +75,16 @@ class TrackingSession(Session):
         # A longer epoch for each phase of the decoder's rate holds all of its shifts.
         longer = times[0] + np.arange(-self._n_spare, len(times) + self._n_spare) / rate
         phases = np.arange(self._n_phases)[:, None] / (rate * self._n_phases)
-        grid = (phases + longer).ravel()
+        grid = phases + longer
         bank = np.full((len(self._delays), len(onsets)), np.nan)
         for members, part, local in self.watch.excerpts(signal, onsets, neighbours, self._margin):
-            whole = part.covers(local, grid)
+            whole = part.covers(local, grid.ravel())
             if whole.any():
-                stretches = part.epochs(local[whole], grid).reshape(
-                    whole.sum(), -1, self._n_phases, len(longer)
-                )
-                scores = [self._decoder.score_shifts(each) for each in stretches.swapaxes(1, 2)]
-                bank[:, members[whole]] = np.transpose(scores).reshape(-1, len(scores))[: len(bank)]
+                count = int(whole.sum())
+                stretches = part.epochs(local[whole], grid.ravel()).reshape(count, -1, *grid.shape)
+                stretches = stretches.swapaxes(1, 2).reshape(count * len(grid), -1, len(longer))
+                scores = self._decoder.score_shifts(stretches).reshape(count, len(grid), -1)
+                bank[:, members[whole]] = scores.T.reshape(-1, count)[: len(bank)]
         return np.where(np.isfinite(bank).all(axis=0), bank, np.nan)
 
     def take(
