@@ -88,7 +88,9 @@ def make_speller(arguments: argparse.Namespace) -> Any:
     else:
         speller = options.make_speller(arguments)
     if arguments.population:
-        speller.set_params(population=p300.read_population(arguments.population))
+        from ..spelling.population import read_population
+
+        speller.set_params(population=read_population(arguments.population))
     if arguments.no_calibration:
         return speller.start
     if arguments.speller:

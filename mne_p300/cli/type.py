@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 _TEXT_FILE = "typed.txt"
 _TRIALS_A_CHARACTER = 5  # after which a simulated person gives up
 # The settings of a keyboard that a flag of the same name overrules.
-_SETTINGS = ("language", "model", "suggestions", "flashing", "confidence", "flash_interval")
-_SETTINGS += ("pause", "reading_time", "picture", "font", "voice")
+_SETTINGS = ["language", "model", "suggestions", "flashing", "confidence", "flash_interval"]
+_SETTINGS += ["pause", "reading_time", "picture", "font", "voice"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

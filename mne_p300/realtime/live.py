@@ -160,7 +160,8 @@ class LiveRun:
                 speller = speller(source.info) if callable(speller) else speller
             self._process.send("remarks", self._remarks)
             hooks = {name: self._chain(name, hook) for name, hook in self._hooks().items()}
-            self._online = online = OnlineSpeller(speller, source, **self._options | hooks)
+            options: dict[str, Any] = self._options | hooks
+            self._online = online = OnlineSpeller(speller, source, **options)
             if self._process.is_done.is_set():
                 online.stop()
             spelling = online.run()

@@ -56,6 +56,7 @@ class SimulatedParticipant:
         self.name, self._markers, self._text = name, markers, list(text)
         self._head = Participant(channels, sfreq, snr, person, rng)
         self._is_stopped = threading.Event()
+        self._inlet: Any = None
 
     def __enter__(self) -> "SimulatedParticipant":
         info = self._head.info
@@ -78,7 +79,7 @@ class SimulatedParticipant:
         self._inlet = None
 
     def _start_watching(self) -> None:
-        self._inlet: Any = open_inlet(self._markers, 30.0)
+        self._inlet = open_inlet(self._markers, 30.0)
         self._n_spelled, self._is_spelling = 0, False
 
     def _watch(self) -> list[tuple[str, float]]:

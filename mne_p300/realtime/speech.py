@@ -114,7 +114,12 @@ def _main() -> None:
     if not request["text"].strip():
         return
     errors, is_said = [], threading.Event()
-    engine.connect("error", lambda exception, **_: (errors.append(exception), is_said.set()))
+
+    def fail(exception: Exception, **_: Any) -> None:
+        errors.append(exception)
+        is_said.set()
+
+    engine.connect("error", fail)
     engine.connect("finished-utterance", lambda **_: is_said.set())
     if request["file"] is None:
         engine.say(request["text"])

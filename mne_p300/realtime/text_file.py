@@ -3,7 +3,6 @@
 import codecs
 import os
 import unicodedata
-from contextlib import suppress
 
 from .._files import atomic_write, check_destination
 
@@ -11,12 +10,13 @@ from .._files import atomic_write, check_destination
 def _decode(content: bytes) -> str | None:
     """Read text as editors save it; None if it is no text."""
     is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if is_wide else ("utf-8-sig", "cp1252"):
-        with suppress(UnicodeDecodeError):
-            text = content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-            is_binary = any(letter < " " and letter not in "\n\t\f" for letter in text)
-            return None if is_binary else unicodedata.normalize("NFC", text)
-    return None
+    try:
+        text = content.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        return None  # a wrong guess at the code page would be written back over the person's text
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    is_binary = any(letter < " " and letter not in "\n\t\f" for letter in text)
+    return None if is_binary else unicodedata.normalize("NFC", text)
 
 
 class TextFile:
@@ -27,7 +27,9 @@ class TextFile:
         self._content = self.path.read_bytes() if self.path.exists() else b""
         text = _decode(self._content)
         if text is None:
-            raise ValueError(f"{self.path} is no plain text. Choose another file for the text.")
+            raise ValueError(
+                f"{self.path} is no plain text in UTF-8. Save it as that, or choose another file."
+            )
         if not os.access(self.path if self.path.exists() else self.path.parent, os.W_OK):
             raise PermissionError(
                 f"{self.path} cannot be written. Choose another file for the text."

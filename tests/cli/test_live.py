@@ -12,8 +12,9 @@ from helpers import cues
 from live_commands import HEAD, finish, read_until, running, store_speller
 
 import mne_p300 as p300
-from mne_p300.cli import main, make_parser
+from mne_p300.cli import main, make_parser, session
 from mne_p300.realtime.network import open_inlet
+from mne_p300.spelling.archive import estimate_population
 
 
 def test_it_calibrates_and_types_a_word(display, tmp_path, monkeypatch):
@@ -88,6 +89,23 @@ def test_a_board_needs_no_second_program(display, tmp_path):
     assert status == 0, said
     raw = p300.read_raw(tmp_path / "a.p300")
     assert "Cz" in raw.ch_names and len(p300.find_flashes(raw)[0]) == 12
+
+
+def test_a_run_starts_from_a_population_or_an_earlier_day(tmp_path, train, test, speller):
+    def scores(*flags):
+        arguments = make_parser().parse_args(["live", "--simulate", "--no-calibration", *flags])
+        return session.make_speller(arguments)(test.info).predict(test).scores
+
+    population = estimate_population([train, test])
+    population.save(tmp_path / "lab.h5")
+    speller.save(tmp_path / "me.h5")
+    for flag, name, expected in (
+        ("--population", "lab.h5", p300.Speller(population=population)),
+        ("--speller", "me.h5", p300.read_speller(tmp_path / "me.h5")),
+    ):
+        found = scores(flag, str(tmp_path / name))
+        assert np.allclose(found, expected.start(test.info).predict(test).scores)
+        assert not np.allclose(found, scores())
 
 
 def test_the_defaults():

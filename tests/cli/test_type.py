@@ -26,7 +26,9 @@ def folder(tmp_path, monkeypatch):
 def test_it_goes_on_from_the_file_corrects_an_error_speaks_and_replays(display, folder, capsys):
     (folder / "text.txt").write_text("HELLO. ")
     command = "type --simulate --no-calibration --keyboard me.toml --snr 2 --file text.txt"
-    with running(folder, f"{command} --record a.p300 --speak-into .", "--text", "the day") as process:
+    with running(
+        folder, f"{command} --record a.p300 --speak-into .", "--text", "the day"
+    ) as process:
         said = read_until(process, "Backspace (")
         assert (folder / "text.txt").read_text().startswith("HELLO. T")  # as it is typed
         status, text, more = finish(process)

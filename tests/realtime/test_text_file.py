@@ -14,7 +14,7 @@ def test_the_file_equals_the_text_after_every_change(tmp_path_factory, texts):
         assert path.read_bytes().decode() == TextFile(path).text == text
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_a_run_goes_on_from_what_an_editor_saved(tmp_path, encoding, newline):
     path = tmp_path / "typed.txt"
@@ -28,9 +28,10 @@ def test_a_run_goes_on_from_what_an_editor_saved(tmp_path, encoding, newline):
 
 def test_what_is_not_ours_is_never_overwritten(tmp_path):
     path = tmp_path / "a.h5"
-    path.write_bytes(b"\x89HDF\r\n\x1a\n\0\0")
-    with pytest.raises(ValueError, match="no plain text"):
-        TextFile(path)
+    for content in (b"\x89HDF\r\n\x1a\n\0\0", b"\0\0", "שלום".encode("cp1255")):
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match="no plain text in UTF-8"):
+            TextFile(path)
     file = TextFile(path := tmp_path / "typed.txt")
     file.write("HI")
     path.write_text("HI, wrote the nurse")

@@ -144,6 +144,8 @@ class Showing(Stage):
         else:
             hint, key = f"Count the flashes of {self._matrix.label(cue)}", cue
             text = calibration_progress(self._news.status)
+            if self.n_text_lines > 1:  # then the text is the larger
+                hint, text = text, hint
         if missing := self._pages.lettering.missing(text + "".join(self._labels().values())):
             message = f"No installed font has U+{ord(missing[0]):04X}, which is drawn as a box."
             self._warn(f"{message} Install a font for its script, such as Noto's.", message)

@@ -2,11 +2,13 @@
 
 import uuid
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
 
 import mne_p300 as p300
+from mne_p300.paradigm.flashes import parse_flash
 from mne_p300.realtime import StimulusWindow
 from mne_p300.realtime.display.lettering import Lettering, load_pygame
 from mne_p300.realtime.display.matrix import Matrix
@@ -14,6 +16,7 @@ from mne_p300.realtime.display.news import News, notices
 from mne_p300.realtime.display.pages import Pages
 from mne_p300.realtime.display.screen import Screen
 from mne_p300.realtime.display.showing import Showing
+from mne_p300.realtime.display.typing_showing import TypingShowing
 
 pytestmark = [
     pytest.mark.usefixtures("display"),
@@ -57,12 +60,14 @@ class Play(News):
         monkeypatch.setattr(Screen, "pressed", stepped)
         monkeypatch.setattr(Showing, "_send", lambda _, *markers: self.markers.extend(markers))
 
-    def run(self, script, cues="", n_trials=None, **settings):
+    def run(self, script, cues="", n_trials=None, keyboard=None, **settings):
         self._script, self._condition, self._n_frames = script, lambda: True, 0
         quick = {"flash_duration": 0.02, "flash_interval": 0.05, "pause": 0.05, "n_repetitions": 2}
-        window = StimulusWindow(LAYOUT, markers=uuid.uuid4().hex, **quick, **settings)
+        layout = LAYOUT if keyboard is None else keyboard.layout
+        window = StimulusWindow(layout, markers=uuid.uuid4().hex, **quick, **settings)
         with closing(Screen((480, 360))) as screen:
-            Showing(window, screen, self).run(list(cues), n_trials)
+            kind = Showing if keyboard is None else partial(TypingShowing, keyboard=keyboard)
+            kind(window, screen, self).run(list(cues), n_trials)
         assert next(script, None) is None, "The window closed early."
 
     def finish(self):
@@ -183,6 +188,36 @@ def test_a_symbol_that_is_decided_just_after_the_pause_key_is_not_cancelled(play
 
     play.run(script(), n_trials=1)
     assert play.markers[-1] == "trial/end" and "trial/cancel" not in play.markers
+
+
+def test_typing_follows_the_posterior_and_flashes_nothing_before_the_suggestions(play):
+    keyboard = p300.Keyboard(reading_time=0)
+    keys = keyboard.layout.symbols
+
+    def view(trial, word):
+        fields = {"text": "", "chances": np.ones(len(keys)), "wake_key": None, "marker": "offer"}
+        return fields | {"trial": trial, "words": [word], "labels": {"Word1": word}}
+
+    def script():
+        play.status = status()
+        play.posterior = 0, [0.45 if key in ("A", "Z") else 0.1 / len(keys) for key in keys]
+        yield play.shows("FIRST")
+        yield lambda: len(play.markers) >= 2 + 9
+        play.decide("confident", "TYPED")
+        yield play.shows("TYPED")
+        yield play.frames(30)  # the window lives on while the language model works
+        assert play.markers[-1] == "trial/end"
+        play.view = view(1, "SECOND")
+        yield play.shows("SECOND")
+        assert play.markers[-2] == "offer" and '["SECOND"]' in play.markers[-1]
+        press("ESCAPE")
+        yield lambda: play.is_done
+        play.ending = {"text": "", "failure": None}
+
+    play.view = view(0, "FIRST")
+    play.run(script(), keyboard=keyboard, start_after=0, rng=0)
+    lit = keyboard.layout.membership([parse_flash(marker)[1] for marker in play.markers[2:4]])
+    assert sorted(lit[:, [keys.index("A"), keys.index("Z")]].tolist()) == [[0, 1], [1, 0]]
 
 
 def test_a_keyboard_runs_in_the_direction_of_its_script():
