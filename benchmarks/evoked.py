@@ -65,7 +65,10 @@ def halves(raw):
 def split_half(raw, method):
     """Give the correlation of the halves' target responses: at Cz, and the channels' median."""
     first, second = (METHODS[method](*half)["target"] for half in halves(raw))
-    correlations = [np.corrcoef(a, b)[0, 1] for a, b in zip(first.data, second.data, strict=True)]
+    with np.errstate(invalid="ignore"):  # flat channels
+        correlations = [
+            np.corrcoef(a, b)[0, 1] for a, b in zip(first.data, second.data, strict=True)
+        ]
     return correlations[first.ch_names.index(central_channel(raw))], np.nanmedian(correlations)
 
 

@@ -16,7 +16,6 @@ from .noise import cosines
 SLOW = 32.0  # Hz; what is faster has a kernel of its own, and only if the data show it
 _N_UPDATES = 3
 _SPATIAL_SHRINKAGE = 0.1
-_DISTRUST = 0.5
 _MOST_EVIDENCE = 10.0  # times the median channel's
 _LEAST_SCALE = 0.3  # of a spatial component's prior variance
 
@@ -96,15 +95,15 @@ class SpatialNoise:
 
 
 def temper(
-    gram: np.ndarray, products: np.ndarray, separate: np.ndarray
+    gram: np.ndarray, products: np.ndarray, separate: np.ndarray, distrust: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the equations with less trust in the directions that overlap leaves weak.
 
     Those rest on the first and last flashes of each trial, where people also blink and move their
-    eyes. So Z'Y gets a share of the noise that it would have without overlap, when Z'Z would be
-    ``separate``.
+    eyes. So the share ``distrust`` of Z'Y's noise is taken to be what it would be without overlap,
+    when Z'Z would be ``separate``.
     """
-    trusted = np.linalg.solve((1 - _DISTRUST) * gram + _DISTRUST * separate, gram).T
+    trusted = np.linalg.solve((1 - distrust) * gram + distrust * separate, gram).T
     tempered = trusted @ gram
     return (tempered + tempered.T) / 2, trusted @ products
 

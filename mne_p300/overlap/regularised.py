@@ -29,6 +29,9 @@ from .prior import (
 from .spans import Span, filter_rows, sum_spans, whitened_basis, whitened_equations
 
 Equations = tuple[np.ndarray, np.ndarray]
+_DISTRUST = 0.9  # of weak directions; it falls where the responses outweigh the background
+_DOMINANT = 15.0  # Hz; the responses' power over the noise's density, beyond which they do
+_LEAST_DISTRUST = 1e-6  # keeps the equations solvable
 _STANDS_OUT = 4.0  # the power of a fast band, in units of the noise's
 
 
@@ -47,6 +50,7 @@ class Solver:
     kernels: list[Kernel]
     noise: SpatialNoise
     separate: np.ndarray  # Z'Z, if no responses overlapped
+    distrust: float
 
     def equations(self, model: OverlapModel) -> Equations:
         """Give the equations of the model's used samples."""
@@ -57,7 +61,7 @@ class Solver:
 
     def solve(self, gram: np.ndarray, products: np.ndarray) -> list[np.ndarray]:
         """Give each pattern's response, shape (length, n_channels)."""
-        equations = temper(gram, products, self.separate)
+        equations = temper(gram, products, self.separate, self.distrust)
         return _expand(self.bases, posterior_mean(*equations, self.noise, self.kernels))
 
 
@@ -96,14 +100,21 @@ class RegularisedFit:
         n_rows = sum(span.stop - span.start - self._order for span in self._spans)
         unspent = max(0.1, 1 - sum(pattern.length for pattern in patterns) / n_rows)
         covariance = self._excerpts.noise_covariance(taps, _expand(bases, plain)) / unspent
-        noise = SpatialNoise.from_covariance(covariance, np.vecdot(plain, products, axis=0))
+        explained = np.vecdot(plain, products, axis=0)
+        noise = SpatialNoise.from_covariance(covariance, explained)
+        strength = explained @ noise.pooling**2 * self._sfreq / n_rows
+        distrust = max(_DISTRUST / (1 + (strength / _DOMINANT) ** 2), _LEAST_DISTRUST)
         highest = self._highest_frequency(taps, noise.whitener)
         if highest > SLOW:
             bases = [self._basis(pattern, highest) for pattern in patterns]
             gram, products = whitened_equations(self._spans, taps, bases)
-        return self._solver(taps, bases, noise), (gram, products)
+        kernels, separate = self._expectations(taps, bases)
+        return Solver(taps, bases, kernels, noise, separate, distrust), (gram, products)
 
-    def _solver(self, taps: np.ndarray, bases: list[np.ndarray], noise: SpatialNoise) -> Solver:
+    def _expectations(
+        self, taps: np.ndarray, bases: list[np.ndarray]
+    ) -> tuple[list[Kernel], np.ndarray]:
+        """Give the prior's kernels, and Z'Z as it would be without overlap."""
         edges = np.cumsum([0] + [basis.shape[1] for basis in bases]).tolist()
         kernels, separate = [], np.zeros((edges[-1], edges[-1]))
         for index, (name, pattern) in enumerate(self._patterns.items()):
@@ -112,7 +123,7 @@ class RegularisedFit:
             kernels += [(own, kernel) for kernel in found]
             wave = whitened_basis(basis, taps)
             separate[own, own] = self._n_events[index] * wave.T @ wave
-        return Solver(taps, bases, kernels, noise, separate)
+        return kernels, separate
 
     @property
     def solver(self) -> Solver:

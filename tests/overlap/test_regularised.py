@@ -77,6 +77,11 @@ def test_halves_the_error_of_averaging_at_periodic_flashes():
         assert errors[0] < 0.5 * errors[1]
 
 
+def test_clean_data_tell_the_response_from_its_copies_one_flash_later():
+    raw, truth = p300.simulate_raw("ABCDE", 5, channels=8, snr=100, rng=0, return_truth=True)
+    assert_close(p300.estimate_evoked(raw)["nontarget"].data, truth.evokeds["nontarget"].data, 0.1)
+
+
 def test_late_and_slow_waves_of_an_oddball_keep_their_size():
     standard = bump(0.1, 0.02, -4) + bump(0.55, 0.08, 6)
     waves = [standard, standard + bump(0.6, 0.07, 12)]
