@@ -19,7 +19,7 @@ p300.viz.plot_target_intervals(raw)
 # %%
 # Least squares fits all responses at once, so that each sample is explained only once.
 
-p300.viz.plot_overlap(raw, reg=1e-3)
+p300.viz.plot_overlap(raw)
 
 # %%
 # The results are ordinary :class:`mne.Evoked` objects.

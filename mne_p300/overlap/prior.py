@@ -123,7 +123,7 @@ def posterior_mean(
 def _learn_prior(gram: np.ndarray, pooled: np.ndarray, kernels: Sequence[Kernel]) -> np.ndarray:
     """Give a root R of the prior's covariance K = R R', learned from all channels together.
 
-    The kernels' weights move toward the largest evidence (MacKay 1992). One step of
+    The kernels' weights move toward the largest evidence. One step of
     expectation-maximisation then turns K toward the waves that the channels share.
     """
     identity = np.eye(len(gram))
