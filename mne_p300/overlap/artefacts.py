@@ -130,7 +130,7 @@ def check_limits(reject: Any, flat: Any, info: mne.Info) -> None:
         if limits is not None and not isinstance(limits, Mapping):
             raise TypeError(f"{name} must be a dict such as {{'eeg': 100e-6}}; got {limits!r}.")
         for kind, limit in (limits or {}).items():
-            if not (isinstance(limit, Real) and limit >= 0):
+            if not (isinstance(limit, Real) and float(limit) >= 0):
                 raise ValueError(f"{name}[{kind!r}] must be a number, 0 or more; got {limit!r}.")
             if kind not in info.get_channel_types():
                 raise ValueError(f"{name} names {kind!r}, but no channel has that type.")

@@ -90,7 +90,7 @@ def estimate_evoked(
 
 def check_reg(reg: Any) -> None:
     """Refuse anything but "auto" or a ridge."""
-    if not (reg == "auto" if isinstance(reg, str) else isinstance(reg, Real) and reg >= 0):
+    if not (reg == "auto" if isinstance(reg, str) else isinstance(reg, Real) and float(reg) >= 0):
         raise ValueError(f"reg must be 0 or more, or 'auto'; got {reg!r}.")
 
 

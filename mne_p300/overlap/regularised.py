@@ -100,7 +100,7 @@ class RegularisedFit:
         n_rows = sum(span.stop - span.start - self._order for span in self._spans)
         unspent = max(0.1, 1 - sum(pattern.length for pattern in patterns) / n_rows)
         covariance = self._excerpts.noise_covariance(taps, _expand(bases, plain)) / unspent
-        explained = np.vecdot(plain, products, axis=0)
+        explained = np.vecdot(plain.T, products.T)
         noise = SpatialNoise.from_covariance(covariance, explained)
         strength = explained @ noise.pooling**2 * self._sfreq / n_rows
         distrust = max(_DISTRUST / (1 + (strength / _DOMINANT) ** 2), _LEAST_DISTRUST)
@@ -151,7 +151,7 @@ class RegularisedFit:
             taper = np.hanning(rows + 2)[1:-1]
             n_fft = next_fast_len(rows, real=True)
             spectra = np.fft.rfft(white * taper, n_fft)
-            power = np.vecdot(spectra, spectra, axis=0).real
+            power = np.vecdot(spectra.T, spectra.T).real
             power /= max(1, len(white)) * self._n_events[index] * taper @ taper
             freqs = np.fft.rfftfreq(n_fft, 1 / self._sfreq)
             octaves = np.ceil(np.log2(np.maximum(freqs / SLOW, 1))).astype(int)

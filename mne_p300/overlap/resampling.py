@@ -27,7 +27,7 @@ def cut_parts(model: OverlapModel, protocol: Flashes, by: str) -> tuple[str, np.
     lead = max(0, -min(pattern.first for pattern in patterns))
     firsts = protocol.samples[np.diff(protocol.trial_index, prepend=-1) != 0]
     # A stretch is long beside a response, so that its neighbours' noise is nearly independent.
-    room = np.count_nonzero(model.used) // (4 * max(pattern.length for pattern in patterns))
+    room = int(model.used.sum()) // (4 * max(pattern.length for pattern in patterns))
     n_stretches = min(_N_STRETCHES, max(1, room))
     starts = {
         "symbol": firsts - lead,

@@ -7,6 +7,7 @@ continuous span as if zeros surrounded it; the few rows at its ends are then tak
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement, groupby
 
 import numpy as np
@@ -109,7 +110,7 @@ def whitened_equations(
     gram = _endless_gram(spans, waves)
     products = np.concatenate(
         [
-            wave.T @ filter_rows(sum(span.slices[i] for span in spans), taps).T
+            wave.T @ filter_rows(reduce(np.add, (span.slices[i] for span in spans)), taps).T
             for i, wave in enumerate(waves)
         ]
     )
