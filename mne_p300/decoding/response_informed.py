@@ -42,7 +42,12 @@ class InformedDecoder(DefaultDecoder):
             ratios = np.divide(space.gains, gains, out=0 * gains, where=gains > 0)[:, None]
             mixture = Mixture(space.means, np.log(self._prior.weights), space.precisions)
             mean = mixture.mean_given(space.features_of_response(ratios * contrast), count)
-            response = np.divide(space.response(mean), ratios, out=np.zeros(self._prior.known.shape), where=ratios > 0)
+            response = np.divide(
+                space.response(mean),
+                ratios,
+                out=np.zeros(self._prior.known.shape),
+                where=ratios > 0,
+            )
             expected = {"contrast": _WORTH * response, "n_contrast": np.array(_WORTH)}
             parts = [*parts, {name: 0 * sums for name, sums in parts[0].items()} | expected]
         super()._with_sums(parts)

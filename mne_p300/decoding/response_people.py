@@ -118,7 +118,11 @@ def prior_from_people(
         expected = _shifted(mean, TIMES, [latencies[index]])[0]
         departure = trust[index] * (responses[index] - shares[index][:, None] * expected)
         means.append(_shifted(expected + _OWN * departure, times, _OWN_SHIFTS))
-    parts = (np.array([*SHIFTS.values()]), np.repeat(worth[chosen], len(_OWN_SHIFTS)), built_in.weights)
+    parts = (
+        np.array([*SHIFTS.values()]),
+        np.repeat(worth[chosen], len(_OWN_SHIFTS)),
+        built_in.weights,
+    )
     chances = [w * p / p.sum() for w, p in zip(_WEIGHTS, parts, strict=True)]
     strongest = np.linalg.svd(mean, full_matrices=False)[0][:, :2].T
     prior = replace(
