@@ -1,37 +1,18 @@
 """A causal language model of ``transformers``, run on this computer."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._messages import import_extra
 
 _PATIENCE = 5.0  # seconds for the hub's first answer
-# Settings, vocabularies and plain arrays: neither code nor pickles.
-_FILES = {
-    "allow_patterns": ["*.json", "*.txt", "*.model", "*.safetensors"],
-    "ignore_patterns": ["*/*"],
-}
-_SAFELY = {"local_files_only": True, "trust_remote_code": False}
 _MOST_TOKENS = 192
-
-
-def _folder_of(name: str) -> Path:
-    """Find a model's files, fetching them only if this computer lacks them."""
-    if (folder := Path(name).expanduser()).is_dir():
-        return folder
-    hub = import_extra("huggingface_hub", "sentences")
-    with suppress(OSError):
-        folder = Path(hub.snapshot_download(name, local_files_only=True, **_FILES))
-        if any(folder.glob("*.safetensors")):
-            return folder
-    # A download waits and retries for minutes where there is no network; this does not.
-    hub.HfApi().model_info(name, timeout=_PATIENCE)
-    return Path(hub.snapshot_download(name, etag_timeout=_PATIENCE, **_FILES))
 
 
 @contextmanager
@@ -46,20 +27,43 @@ def _without_progress_bars() -> Iterator[None]:
             logging.enable_progress_bar()
 
 
+def _opened(source: str | Path, is_local: bool) -> tuple[Any, Any]:
+    """Load a tokenizer and a network from plain arrays, running neither code nor pickles."""
+    transformers = import_extra("transformers", "sentences")
+    safely = {"local_files_only": is_local, "trust_remote_code": False}
+    network = transformers.AutoModelForCausalLM.from_pretrained(
+        source, use_safetensors=True, **safely
+    )
+    return transformers.AutoTokenizer.from_pretrained(source, **safely), network
+
+
+def _check_weights(files: Iterable[str]) -> None:
+    if not any(file.endswith(".safetensors") for file in files):
+        raise OSError("It has no weights in the safetensors format; pickled ones are not read.")
+
+
+def _found(name: str) -> tuple[Any, Any]:
+    """Open a model, asking the hub only if this computer lacks it."""
+    with _without_progress_bars():
+        if (folder := Path(name).expanduser()).is_dir():
+            _check_weights(path.name for path in folder.iterdir())
+            return _opened(folder, is_local=True)
+        with suppress(OSError, ValueError):
+            tokenizer, network = _opened(name, is_local=True)
+            if tokenizer("a", add_special_tokens=False)["input_ids"]:  # or its files are missing
+                return tokenizer, network
+    # A download waits and retries for minutes where there is no network; this does not.
+    info = import_extra("huggingface_hub", "sentences").HfApi().model_info(name, timeout=_PATIENCE)
+    _check_weights(file.rfilename for file in info.siblings or ())
+    return _opened(name, is_local=False)
+
+
 class CausalModel:
     """The probabilities of the next token, and the tokens of words."""
 
     def __init__(self, name: str) -> None:
         self._torch = import_extra("torch", "sentences")
-        folder = _folder_of(name)
-        if not any(folder.glob("*.safetensors")):
-            raise OSError("It has no weights in the safetensors format; pickled ones are not read.")
-        transformers = import_extra("transformers", "sentences")
-        with _without_progress_bars():
-            self._tokenizer = transformers.AutoTokenizer.from_pretrained(folder, **_SAFELY)
-            self._network = transformers.AutoModelForCausalLM.from_pretrained(
-                folder, use_safetensors=True, **_SAFELY
-            )
+        self._tokenizer, self._network = _found(name)
         self._network.float().eval()
         self._known: dict[str, list[int]] = {}
         accepted = inspect.signature(self._network.forward).parameters

@@ -59,10 +59,12 @@ def test_the_model_is_asked_as_transformers_would_be(prior):
     import torch
     from transformers import AutoModelForCausalLM, AutoTokenizer
 
-    tokenizer = AutoTokenizer.from_pretrained(DEFAULT_MODEL)
+    tokenizer = AutoTokenizer.from_pretrained(DEFAULT_MODEL, local_files_only=True)
     tokens = tokenizer(tokenizer.bos_token + "A cup of", return_tensors="pt")
     with torch.no_grad():
-        logits = AutoModelForCausalLM.from_pretrained(DEFAULT_MODEL)(**tokens).logits[0, -1]
+        logits = AutoModelForCausalLM.from_pretrained(DEFAULT_MODEL, local_files_only=True)(
+            **tokens
+        ).logits[0, -1]
     model = load_model(DEFAULT_MODEL)
     np.testing.assert_allclose(model.next_token("A cup of"), logits.softmax(0).numpy(), atol=1e-5)
     assert model.tokens(["tea"]) == [tokenizer.encode(" tea")]
