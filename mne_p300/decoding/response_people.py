@@ -77,12 +77,24 @@ def _shifted(response: np.ndarray, times: np.ndarray, shifts: Iterable[float]) -
     return np.nan_to_num([spline(times - shift) for shift in shifts])
 
 
+def _local(responses: np.ndarray) -> np.ndarray:
+    """Play down what all channels share, since the background is strongest there."""
+    return responses - 0.7 * responses.mean(axis=1, keepdims=True)
+
+
+def _waves(responses: np.ndarray, built_in: np.ndarray) -> np.ndarray:
+    """Move the covariance in time halfway to that of the people's responses."""
+    courses = _local(responses).reshape(-1, len(built_in)) @ built_in @ np.linalg.pinv(built_in)
+    seen, expected = courses.T @ courses, built_in @ built_in.T
+    sizes, waves = np.linalg.eigh(expected + seen * np.trace(expected) / (np.trace(seen) or 1.0))
+    return (waves * np.sqrt(np.abs(sizes) / 2))[:, -built_in.shape[1] :]
+
+
 def _aligned_mean(
     responses: np.ndarray, weights: np.ndarray, shares: np.ndarray, usual: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the people's mean, with their latencies taken out, and those latencies."""
-    # The background is strongest in what all channels share, so that counts for less.
-    local = responses - 0.7 * responses.mean(axis=1, keepdims=True)
+    local = _local(responses)
     # A carried response has already faded by its share.
     total = np.sum(weights * shares, axis=0)[:, None] + _BUILT_IN_PEOPLE
     mean = usual
@@ -129,6 +141,7 @@ def prior_from_people(
         built_in,
         means=np.concatenate([*means, built_in.means]),
         weights=np.concatenate(chances),
+        waves=_waves(np.array([_shifted(r, times, [0.0])[0] for r in responses]), built_in.waves),
         maps=np.r_[built_in.maps, 0.5 * strongest / np.abs(strongest).max(axis=1, keepdims=True)],
     )
     return prior, float(shares.max(axis=0).mean())

@@ -7,8 +7,6 @@ from sklearn.base import clone
 import mne_p300 as p300
 from mne_p300.decoding.response_people import TIMES
 from mne_p300.paradigm.layout import STANDARD
-from mne_p300.spelling.archive import estimate_population
-from mne_p300.spelling.population import read_population
 
 
 def simulate(text, n_repetitions, person, **changes):
@@ -27,7 +25,7 @@ def archive():
 
 @pytest.fixture(scope="module")
 def population(archive):
-    return estimate_population(archive)
+    return p300.estimate_population(archive)
 
 
 def belief(speller, raw, text):
@@ -39,7 +37,7 @@ def test_the_response_is_the_simulated_one_despite_overlap():
     raw, truth = p300.simulate_raw(
         "OVERLAP", channels=8, sfreq=128, snr=5, flash_interval=0.125, rng=0, return_truth=True
     )
-    (person,) = estimate_population(raw, l_freq=None, h_freq=20).people
+    (person,) = p300.estimate_population(raw, l_freq=None, h_freq=20).people
     evoked = truth.evokeds["p300"]
     for name in ("Pz", "PO7"):
         true = np.interp(TIMES - 0.02, evoked.times, evoked.get_data(name)[0])  # the filter's lag
@@ -56,7 +54,7 @@ def test_it_serves_start_and_fit_on_another_cap(population):
 
 def test_files_and_workers_give_the_same(archive, population, tmp_path):
     archive[0].save(tmp_path / "a_raw.fif", fmt="double")
-    other = estimate_population({"a": tmp_path / "a_raw.fif", "b": archive[1]}, n_jobs=2)
+    other = p300.estimate_population({"a": tmp_path / "a_raw.fif", "b": archive[1]}, n_jobs=2)
     for own, same in zip(other.people, population[:2].people, strict=True):
         assert_close(own.response, same.response, 1e-6)
     assert repr(population) == "<Population | recordings: 3, montages: 2, targets: 192>"
@@ -72,13 +70,13 @@ def test_populations_and_their_spellers_reload(archive, population, tmp_path):
         for other in (
             stored,
             ready(clone(stored)),
-            ready(p300.Speller(population=read_population(path))),
+            ready(p300.Speller(population=p300.read_population(path))),
         ):
             assert_close(other.predict(test).scores, speller.predict(test).scores)
     with pytest.raises(FileExistsError):
         population.save(path)
     with pytest.raises(ValueError, match="no population file"):
-        read_population(tmp_path / "speller.h5")
+        p300.read_population(tmp_path / "speller.h5")
 
 
 def test_unplaced_channels_match_by_name_or_not_at_all(archive, population):
@@ -86,7 +84,7 @@ def test_unplaced_channels_match_by_name_or_not_at_all(archive, population):
         return raw.copy().set_montage(None).rename_channels(lambda name: f"in {name[::-1]}")
 
     test = unnamed(simulate("NEW", 4, 9))
-    own = estimate_population([unnamed(archive[0]), unnamed(archive[2])])
+    own = p300.estimate_population([unnamed(archive[0]), unnamed(archive[2])])
     assert p300.Speller(population=own).start(test.info).predict(test).text == "NEW"
     with pytest.warns(RuntimeWarning, match="tells nothing of these channels"):
         p300.Speller(population=population).fit(test)
@@ -95,13 +93,13 @@ def test_unplaced_channels_match_by_name_or_not_at_all(archive, population):
 def test_bad_input_is_named(archive, population):
     samples, codes, _ = flash_arrays(archive[0])
     with pytest.raises(ValueError, match="Recording 1: .*no target"):
-        estimate_population([archive[0], p300.annotate_flashes(archive[0], samples, codes)])
+        p300.estimate_population([archive[0], p300.annotate_flashes(archive[0], samples, codes)])
     with pytest.raises(ValueError, match="no recording"):
-        estimate_population([])
+        p300.estimate_population([])
     with pytest.raises(TypeError, match="Raw objects or file names"):
-        estimate_population([mne.create_info(2, 100.0)])
+        p300.estimate_population([mne.create_info(2, 100.0)])
     with pytest.warns(RuntimeWarning, match="Recording 0: Channel Fz is flat"):
-        estimate_population(archive[0].copy().apply_function(lambda x: 0 * x, picks=["Fz"]))
+        p300.estimate_population(archive[0].copy().apply_function(lambda x: 0 * x, picks=["Fz"]))
     for settings, message in (({"h_freq": 20}, "another filter"), ({"method": "blda"}, "auto")):
         with pytest.raises(ValueError, match=message):
             p300.Speller(population=population, **settings).fit(archive[0])

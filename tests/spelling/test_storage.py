@@ -8,7 +8,6 @@ from sklearn.dummy import DummyClassifier
 
 import mne_p300 as p300
 from mne_p300.decoding.registry import METHODS
-from mne_p300.spelling.population import read_population
 
 STORED = Path(__file__).parents[1] / "stored"
 STEPS = [["steady-state"], ["periodic-steady-state"], ["steady-state", "matched-filter"]]
@@ -74,6 +73,6 @@ def test_files_of_version_2_still_open(name):
     )
     assert spelling.text == "OK"
     assert_close(spelling.scores, stored, 1e-4)
-    (person,) = read_population(STORED / "population-v1.h5").people
+    (person,) = p300.read_population(STORED / "population-v1.h5").people
     assert person.ch_names == ["Cz", "Pz", "Oz"] and person.n_targets == 64
     assert_close(speller.population.people[0].response, person.response)
