@@ -1,6 +1,7 @@
 """Settings of the manual."""
 
 import warnings
+from pathlib import Path
 
 import mne
 
@@ -21,8 +22,7 @@ exclude_patterns = ["_build"]
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_sidebars = {
-    name: []
-    for name in ("methods", "formats", "commands", "live", "benchmarks", "architecture", "limits")
+    page.stem: [] for page in Path(__file__).parent.glob("*.rst") if page.stem != "api"
 }
 
 nitpicky = True
