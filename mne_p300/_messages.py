@@ -2,7 +2,11 @@
 
 import importlib
 import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
+from typing import Any
 
 import mne
 
@@ -15,6 +19,22 @@ def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
 def print_warning(message: Warning | str, *_: object, **__: object) -> None:
     """Show a warning as one line, for a command; it replaces ``warnings.showwarning``."""
     print("mne-p300: warning:", *str(message).split(), file=sys.stderr)
+
+
+@contextmanager
+def overhearing_warnings(hear: Callable[[str], None]) -> Iterator[None]:
+    """Pass each warning that is shown to ``hear`` as one line, and show it as before."""
+    show = warnings.showwarning
+
+    def hear_and_show(message: Any, *details: Any, **more: Any) -> None:
+        hear(" ".join(str(message).split()))
+        show(message, *details, **more)
+
+    warnings.showwarning = hear_and_show
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -226,7 +226,7 @@ class Diagnosis:
             self._curve = Curve(
                 counts,
                 *(
-                    np.array([matrix_accuracy(self._separation + step, n) for n in counts])
+                    np.array([matrix_accuracy(self._separation + step, int(n)) for n in counts])
                     for step in (0.0, -2 * error, 2 * error)
                 ),
             )

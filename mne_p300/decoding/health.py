@@ -66,7 +66,7 @@ class ChannelHealth:
             for row, start in zip(missing, starts[:, 0], strict=True):
                 row[:] = signal.missing_between(start, start + length)[self._used]
         states = np.full((len(onsets), self._n_channels), GOOD)
-        for index in self._suspects(blocks_at, starts, missing.any(axis=1)):
+        for index in self._suspects(blocks_at, starts, np.asarray(missing.any(axis=1))):
             states[index, self._used] = self._states(blocks_at(starts[index]), missing[index])
         return states
 

@@ -2,16 +2,15 @@
 
 import os
 import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 from typing import Any
 
 import mne
 import numpy as np
 
 from .._files import check_destination
-from .._messages import warn
+from .._messages import overhearing_warnings, warn
 from ..paradigm.layout import check_symbols
 from ..spelling.calibration import AdaptiveCalibration
 from ..spelling.result import Decision, Spelling
@@ -154,7 +153,8 @@ class LiveRun:
         with ExitStack() as stack:
             if isinstance(stream, SimulatedParticipant):
                 stream = stack.enter_context(stream).name
-            with self._noting_remarks():
+            # These go on the window's first page, which will hide the terminal.
+            with overhearing_warnings(self._remarks.append):
                 source = self._connect(stream, {"timeout": _SEARCH, **source_options})
                 stack.enter_context(closing(source))
                 speller = speller(source.info) if callable(speller) else speller
@@ -171,21 +171,6 @@ class LiveRun:
         elif online.failure is None and (self._output or self._learned):
             warn("The run has ended before the calibration did, so no speller is saved.")
         return spelling, online
-
-    @contextmanager
-    def _noting_remarks(self) -> Iterator[None]:
-        """Keep warnings for the window's first page, which will hide the terminal."""
-        show = warnings.showwarning
-
-        def note_and_show(message: Any, *details: Any, **more: Any) -> None:
-            self._remarks.append(" ".join(str(message).split()))
-            show(message, *details, **more)
-
-        warnings.showwarning = note_and_show
-        try:
-            yield
-        finally:
-            warnings.showwarning = show
 
     def _connect(self, stream: str | Callable[..., Source], options: dict) -> Source:
         if isinstance(stream, str):

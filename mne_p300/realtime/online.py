@@ -15,7 +15,7 @@ from mne.utils import logger
 
 from .._checks import check_count, match_channels
 from .._files import check_destination
-from .._messages import warn
+from .._messages import overhearing_warnings, warn
 from ..io.journal import JournalWriter
 from ..paradigm.layout import STANDARD, Layout
 from ..spelling.calibration import AdaptiveCalibration, SymbolFeed
@@ -225,7 +225,7 @@ class OnlineSpeller:
         with ExitStack() as stack:
             stack.enter_context(closing(self._source))
             if self._on_status is not None:
-                stack.enter_context(self._status.hearing_warnings())
+                stack.enter_context(overhearing_warnings(self._status.note_warning))
             if self._record is not None:
                 path, overwrite = self._record
                 self._journal = stack.enter_context(

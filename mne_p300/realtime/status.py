@@ -1,10 +1,8 @@
 """What a display shows of a live run: the channels, the calibration and the warnings."""
 
 import time
-import warnings
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import mne
@@ -36,20 +34,9 @@ class Status:
         """Tell whether it is time for the next report."""
         return time.monotonic() >= self._due
 
-    @contextmanager
-    def hearing_warnings(self) -> Iterator[None]:
-        """Keep the warnings that are shown, and show them as before."""
-        show = warnings.showwarning
-
-        def keep_and_show(message: Any, *details: Any, **more: Any) -> None:
-            self._warnings.append((time.monotonic(), " ".join(str(message).split())))
-            show(message, *details, **more)
-
-        warnings.showwarning = keep_and_show
-        try:
-            yield
-        finally:
-            warnings.showwarning = show
+    def note_warning(self, text: str) -> None:
+        """Keep a warning for the next reports."""
+        self._warnings.append((time.monotonic(), text))
 
     def describe(
         self,

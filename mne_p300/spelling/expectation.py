@@ -29,7 +29,9 @@ def symbol_accuracies(held_out: HeldOut, n_repetitions: int, n_draws: int = 200)
 
 def held_out_accuracy(model: FittedModel, n_repetitions: int) -> float:
     """Give the share of the calibration's symbols that their held-out scores spell right."""
-    shares = [] if model.held_out is None else symbol_accuracies(model.held_out, n_repetitions)
+    if model.held_out is None:
+        return float("nan")
+    shares = symbol_accuracies(model.held_out, n_repetitions)
     return float(np.mean(shares)) if len(shares) else float("nan")
 
 

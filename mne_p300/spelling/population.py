@@ -14,6 +14,7 @@ from ..decoding.response_prior import ResponsePrior, physiological_prior
 from ..decoding.signal import Band
 
 _KEY, _VERSION = "mne-p300-population", 1
+_ARRAYS = ("positions", "response", "n_targets")  # what is stored of a person, beside the names
 
 
 class Population(Summarized):
@@ -100,7 +101,7 @@ def write_people(group: Any, population: Population) -> None:
     for number, person in enumerate(population.people):
         own = group.create_group(f"people/{number}")
         own.attrs["ch_names"] = json.dumps(person.ch_names)
-        for name in Person._fields[1:]:
+        for name in _ARRAYS:
             own[name] = np.asarray(getattr(person, name), dtype=float)
 
 
@@ -115,7 +116,7 @@ def read_people(group: Any) -> Population:
     for number in range(len(group["people"])):
         own = group[f"people/{number}"]
         names = json.loads(own.attrs["ch_names"])
-        positions, response, count = (stored_array(own[name]) for name in Person._fields[1:])
+        positions, response, count = (stored_array(own[name]) for name in _ARRAYS)
         if (positions.shape, response.shape) != ((len(names), 3), (len(names), len(TIMES))):
             raise KeyError(f"{own.name} has arrays of the wrong shape")
         people.append(Person(names, positions, response, float(count)))

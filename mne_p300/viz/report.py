@@ -59,7 +59,8 @@ def make_report(
 def _figures(found: Diagnosis) -> Iterator[tuple[str, Any]]:
     yield "Size of each channel", plot_channel_sizes(found.channel_sizes, found.info)
     if found.xdawn is not None:
-        names = list(dict.fromkeys(peak.channel for peak in found.peaks)) or [None]
+        names: list[str | None] = list(dict.fromkeys(peak.channel for peak in found.peaks))
+        names = names or [None]
         axes = panels(None, 1, len(names))
         for axis, name in zip(axes, names, strict=True):
             plot_responses(found.evokeds, name, axes=axis, show=False)
