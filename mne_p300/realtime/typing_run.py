@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import warn
+from .._messages import overhearing_warnings, warn
 from ..language.keyboard import SLEEP, Keyboard
 from ..spelling.result import Decision
 from ..spelling.typist import Typist
@@ -59,7 +59,7 @@ class TypingRun(LiveRun):
         super().__init__(window, output, learned, options | {"outlet": None, "confidence": None})
         if file is not None and file.path in self._files:
             raise ValueError("The text, the recording and the speller need a file of their own.")
-        with self._noting_remarks():
+        with overhearing_warnings(self._remarks.append):
             prior = keyboard.load_prior()
         self.typist = Typist(keyboard, prior, "" if file is None else file.text)
         self._options["typist"] = self.typist
