@@ -28,6 +28,7 @@ from .network import open_outlet
 from .phases import LiveSpelling, calibrate
 from .sources.base import Source
 from .status import Status
+from .strays import StrayFilter
 from .timeline import Timeline
 
 _SILENCE = 1.0  # seconds without samples that a display should tell of
@@ -138,7 +139,7 @@ class OnlineSpeller:
         self._names, self._tracks = names, delay in ("track", "auto")
         fixed: Any = 0.0 if self._tracks else delay
         self._timeline = Timeline(source.info["sfreq"], len(names), band, layout or STANDARD, fixed)
-        self._status = Status(source.info)
+        self._status, self._strays = Status(source.info), StrayFilter(self._timeline.layout)
         self._spelling: LiveSpelling | None = None
         if fitted is not None:
             self._begin_spelling(fitted)
@@ -288,6 +289,7 @@ class OnlineSpeller:
             )
 
     def _receive(self, data: np.ndarray, markers: list) -> None:
+        markers = self._strays.apply(markers)
         if self._journal is not None:
             self._journal.append(data, markers)
         if self._on_status is not None:

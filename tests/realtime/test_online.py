@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 from types import SimpleNamespace
 
 import mne
@@ -115,13 +116,37 @@ def test_a_break_keeps_the_text_and_the_recording(speller, test, tmp_path, fault
 @pytest.mark.parametrize("marker", ["trial {oops", "flash/unknown/13"])
 def test_the_recording_opens_after_a_bad_marker(speller, test, tmp_path, marker):
     source = Edited(
-        test, lambda at, data, markers: (data, [(at, marker)] if at == 2400 else markers)
+        test,
+        lambda at, data, markers: (
+            data,
+            [(at, marker), (at + 1, marker)] if at == 2400 else markers,
+        ),
     )
-    with pytest.raises(ValueError, match="not valid|not in the layout"):
+    with (
+        warnings.catch_warnings(action="ignore"),
+        pytest.raises(ValueError, match="not valid|not in the layout"),
+    ):
         OnlineSpeller(speller, source, record=tmp_path / "a.p300").run()
     with pytest.warns(RuntimeWarning, match="not valid|not in the layout"):
         raw = p300.read_raw(tmp_path / "a.p300")
     assert "H" in cues(raw) and raw.n_times == 2410
+
+
+@pytest.mark.parametrize("marker", ["flash/unknown/99", "flash/target/13", "flash/unknown/keys=40"])
+def test_one_stray_marker_costs_no_letter(speller, test, tmp_path, marker):
+    source = Edited(test, lambda at, data, markers: (data, [(at, marker)] * (at == 2400) + markers))
+    with pytest.warns(RuntimeWarning, match="names no group of the layout"):
+        online = OnlineSpeller(speller, source, record=tmp_path / "a.p300").run()
+    assert_same(online, speller.predict(test))
+    recorded = p300.read_raw(tmp_path / "a.p300")
+    assert_same(online, speller.predict(recorded))
+    assert f"stray {marker}" in recorded.annotations.description
+
+
+def test_markers_that_are_no_flashes_are_listed(speller, test):
+    source = Edited(test, lambda _, data, markers: (data, [(at, "32779") for at, _ in markers]))
+    with pytest.warns(RuntimeWarning, match=r"is a flash: '32779' \(50\).*marker_map"):
+        assert not OnlineSpeller(speller, source).run().symbols
 
 
 KILLED = """
@@ -163,7 +188,10 @@ def test_what_cannot_run_is_refused(speller, train, test):
         OnlineSpeller(p300.Speller(phase="zero").fit(train), ReplaySource(test))
     with pytest.raises(TypeError, match="ReplaySource"):
         OnlineSpeller(speller, test)
-    with pytest.raises(ValueError, match="not in the layout"):
+    with (
+        pytest.warns(RuntimeWarning, match="no group"),
+        pytest.raises(ValueError, match="not in the layout"),
+    ):
         OnlineSpeller(
             speller, Edited(test, lambda at, data, _: (data, [(at, "flash/unknown/13")]))
         ).run()
