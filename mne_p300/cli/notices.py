@@ -25,12 +25,13 @@ _PHRASES = {
     "Add the channel to info['bads']": "Leave the channel out with --bads",
     "info['bads'], the types and picks": "--bads, --picks and the channels' types",
 }
-# A plain word is an argument only after "pass", or before "=" or "must". Quoted text and paths
-# are the user's own.
+# A plain word is an argument only after "pass", or before "=" or "must" with no "the". Quoted
+# text and paths are the user's own.
 _NAME = re.compile(
     r"""(?<!\w)'[^']*'|(?<![\w./\\-])(?:"""
     r"(?P<assigned>[a-z_]+)=(?:\.\.\.)?"
-    r"|(?P<plain>(?<=[Pp]ass )[a-z]+|[a-z]+(?= must )|[a-z]+(?:_[a-z]+)+)(?![\w/\\-]|\.\w))"
+    r"|(?P<plain>(?<=[Pp]ass )[a-z]+|(?<![Tt]he )[a-z]+(?= must )|[a-z]+(?:_[a-z]+)+)"
+    r"(?![\w/\\-]|\.\w))"
 )
 
 

@@ -9,6 +9,7 @@ from .signal import Signal
 _MOSTLY = 0.2  # share of the time beyond which a fault costs more than the channel gives
 _FEWEST_VALUES = 5
 _N_JUDGED = 50  # flashes
+_DROWNED_SIZE, _DROWNED_CORRELATION = 4.0, 0.3
 
 
 def plain_fault(values: np.ndarray) -> str | None:
@@ -36,6 +37,19 @@ def plain_faults(data: np.ndarray) -> dict[int, str]:
     return {row: fault for row, fault in faults.items() if fault}
 
 
+def drowned_channels(covariance: np.ndarray) -> np.ndarray:
+    """Mark channels that are noisy all the time: far larger than the rest, and unlike any of them.
+
+    Size alone would not do, since a channel with another gain is as good as any.
+    """
+    sizes = np.sqrt(np.diag(covariance))
+    gains = np.divide(1.0, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+    correlations = np.abs(covariance * np.outer(gains, gains))
+    np.fill_diagonal(correlations, 0.0)
+    is_large = sizes > _DROWNED_SIZE * np.median(sizes[sizes > 0] if sizes.any() else sizes)
+    return is_large & (correlations.max(axis=1) < _DROWNED_CORRELATION)
+
+
 def lasting_faults(signal: Signal, onsets: np.ndarray, times: np.ndarray) -> dict[int, str]:
     """Give the filtered channels that are flat or noisy at many of these flashes."""
     onsets = onsets[signal.covers(onsets, times)]
@@ -46,7 +60,7 @@ def lasting_faults(signal: Signal, onsets: np.ndarray, times: np.ndarray) -> dic
     is_flat = channel_gains(np.diag(covariance)) == 0
     states = ChannelHealth(covariance * np.outer(~is_flat, ~is_flat), times).judge(signal, onsets)
     is_flat |= np.mean(states == FLAT, axis=0) > _MOSTLY
-    is_noisy = np.mean(states == NOISY, axis=0) > _MOSTLY
+    is_noisy = (np.mean(states == NOISY, axis=0) > _MOSTLY) | drowned_channels(covariance)
     if np.mean(is_flat | is_noisy) > 0.5:
         is_noisy[:] = False  # a bad stretch, not bad channels
     rows = np.flatnonzero(is_flat | is_noisy).tolist()

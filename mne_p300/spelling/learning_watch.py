@@ -7,7 +7,7 @@ import numpy as np
 from .._messages import warn
 from ..decoding.health import ChannelHealth, usual_covariance
 from ..decoding.response_space import usual_scales
-from ..decoding.screening import describe_faults
+from ..decoding.screening import describe_faults, drowned_channels
 from ..decoding.signal import Signal
 from ..overlap.spatial import channel_gains
 from .model import FittedModel
@@ -36,6 +36,7 @@ class LearningWatch(ChannelWatch):
         epochs = np.zeros((len(onsets), len(signal.data), len(self._times)), dtype=np.float32)
         for members, part, local in self.excerpts(signal, onsets, neighbours):
             epochs[members] = part.epochs(local, self._times)
+        epochs[:, [row for row, fault in self._dead.items() if fault == "noisy"]] = 0.0
         self.states |= {self._model.ch_names[row]: fault for row, fault in self._dead.items()}
         spans = np.ptp(epochs, axis=2).max(axis=1)
         return np.isfinite(spans) & (spans > 0), epochs
@@ -70,11 +71,15 @@ class LearningWatch(ChannelWatch):
         scales *= channel_gains(scales**2) > 0
         if _has_worsened(self._scales, scales):
             return
-        self._scales, is_alive = scales, scales > 0
-        covariance = usual_covariance(epochs) * np.outer(is_alive, is_alive)
-        self._health = ChannelHealth(covariance, self._times)
+        covariance = usual_covariance(epochs) * np.outer(scales > 0, scales > 0)
+        is_drowned = drowned_channels(covariance)
+        self._scales, is_alive = scales, (scales > 0) & ~is_drowned
+        self._health = ChannelHealth(covariance * np.outer(is_alive, is_alive), self._times)
         names, before = self._model.ch_names, self._dead
-        self._dead = {row: self._fault(row) for row in np.flatnonzero(~is_alive).tolist()}
+        self._dead = {
+            row: "noisy" if is_drowned[row] else self._fault(row)
+            for row in np.flatnonzero(~is_alive).tolist()
+        }
         if news := {row: fault for row, fault in self._dead.items() if row not in before}:
             warn(
                 f"Channel {describe_faults(news, names)}, and left out while that lasts. Check "

@@ -117,6 +117,7 @@ def test_help_and_a_wrong_flag_load_no_heavy_library(command):
         ("Use confidence=0.95.", "Use --confidence 0.95."),
         ("n_repetitions must be 1 or more", "--repetitions must be 1 or more"),
         ("Cannot read a/ch_names.csv: 'n_splits' is text. Pass the layout.", None),
+        ("The text must fit, so the layout must be larger", None),
         ("tmin must be less than max_gap", None),  # this command has neither
     ],
 )

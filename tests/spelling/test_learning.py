@@ -192,7 +192,8 @@ def test_what_is_held_does_not_grow(monkeypatch, raw):
 @pytest.mark.parametrize(
     ("fault", "span"),
     [("noisy", slice(4000, None)), ("flat", slice(4000, None)), ("NaN", slice(4000, 9000)),
-     ("flat", slice(None)), ("NaN", slice(0, 3000))],
+     ("flat", slice(None)), ("NaN", slice(0, 3000)), ("noisy", slice(None)),
+     ("noisy", slice(0, 3000))],
 )  # fmt: skip
 def test_a_failed_channel_is_named_and_left_out_live_as_offline(raw, fault, span):
     data, row = raw.get_data(), raw.ch_names.index("Pz")

@@ -105,10 +105,16 @@ def test_the_calibration_leaves_out_what_is_no_use_and_spells_live():
     assert last["phase"] == "spelling" and last["calibration"]["accuracy"] > 0.9
 
 
-def test_noise_that_begins_during_the_calibration(train):
+@pytest.mark.parametrize("start", [0, 5500])
+def test_noise_during_the_calibration(train, start):
     with pytest.warns(RuntimeWarning, match="Pz is noisy, and left out of the calibration"):
-        speller = p300.Speller().fit(spoiled(train, 3, "noisy", slice(5500, None)))
+        speller = p300.Speller().fit(spoiled(train, 3, "noisy", slice(start, None)))
     assert "Pz" not in speller.ch_names_
+
+
+def test_a_channel_with_another_gain_is_not_noisy(train):
+    louder = train.copy().apply_function(lambda values: 2000 * values, ["Pz"])
+    assert p300.Speller().fit(louder).ch_names_ == train.ch_names
 
 
 def test_coarsely_quantised_or_drifting_eeg_is_eeg(train):
