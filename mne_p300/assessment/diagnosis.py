@@ -23,6 +23,7 @@ from .peaks import NEGATIVITY_WINDOW, P300_WINDOW, Peak, clearest_peak
 
 _BAND = (1.0, 20.0)
 _ODD_SIZE = 5.0  # times the median channel, either way
+_EEG_SIZES = (0.5e-6, 50e-6)  # volts; where some channels lie within, they are the measure
 _WANTED = 0.9
 _NO_LABELS = "This cannot be told: the recording has no labelled targets and non-targets."
 _NO_P300 = "This has no answer until there is a P300."
@@ -88,7 +89,9 @@ class Diagnosis:
         sizes = self.channel_sizes = 1.4826 * np.median(np.abs(usable), axis=1)
         is_flat = (sizes <= 1e-9 * sizes.max()) & ~is_broken
         alive = ~is_flat & ~is_broken
-        usual = np.median(sizes[alive]) if alive.any() else 0.0
+        is_plausible = alive & (sizes > _EEG_SIZES[0]) & (sizes < _EEG_SIZES[1])
+        judges = sizes[is_plausible if is_plausible.any() else alive]
+        usual = self._usual_size = np.median(judges) if len(judges) else 0.0
         clipped = np.clip(usable[alive] / sizes[alive, None], -4, 4)
         is_twin = np.zeros(len(names), dtype=bool)
         if alive.sum() > 1:
@@ -153,6 +156,9 @@ class Diagnosis:
 
     def _peaks(self, difference: mne.Evoked) -> str:
         sizes = self.channel_sizes[[self.raw.ch_names.index(name) for name in difference.ch_names]]
+        # On a channel with another gain, the amplitude would be wrong.
+        is_odd = np.abs(np.log(sizes / self._usual_size)) > np.log(_ODD_SIZE)
+        sizes = sizes if is_odd.all() else np.where(is_odd, np.inf, sizes)
         is_voltage = set(difference.get_channel_types()) <= {"eeg", "ecog", "seeg", "dbs"}
         sentences = [f"Target minus non-target, from {_BAND[0]:g} to {_BAND[1]:g} Hz:"]
         for kind, window, sign in ("positive", P300_WINDOW, 1), ("negative", NEGATIVITY_WINDOW, -1):

@@ -51,8 +51,13 @@ def plot_responses(
     if min(evoked.tmin for evoked in evokeds.values()) < 0:
         axis.axvline(0, color=GREY, linewidth=0.5)
     axis.set(title=plain(channel), xlabel=TIME, ylabel=label)
-    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if axes is None else {}
-    axis.legend(title="Bands: ±1 standard error" if errors else None, frameon=False, **beside)
+    title = "Bands: ±1 standard error" if errors else None
+    if axes is None:
+        axis.legend(title=title, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        low, high = axis.get_ylim()
+        axis.set_ylim(low, high + 0.12 * (len(evokeds) + 1) * (high - low))  # room for the legend
+        axis.legend(title=title, frameon=False, loc="upper right", fontsize="small")
     return finish(axis, show)
 
 

@@ -87,3 +87,10 @@ def test_competition2_is_not_blamed_on_its_electrodes(data):
     assert "Each of the 12 symbols" in answers["How accurate will spelling be?"]
     assert "Check the electrodes" not in answers["How many repetitions should be used?"]
     assert re.search(r"positive peak .*? is \+\S+ µV at F?C[z12],", answers["Is there a P300?"])
+
+
+def test_channels_with_another_gain_are_named_and_give_no_peak(train):
+    odd = train.ch_names[3:]
+    found = Diagnosis(train.copy().apply_function(lambda values: 2000 * values, odd))
+    assert f"(loose, or another gain): {', '.join(odd)}." in " ".join(found.answers.values())
+    assert found.peaks and all(peak.channel in train.ch_names[:3] for peak in found.peaks)
