@@ -33,6 +33,8 @@ def read_keyboard(fname: str | os.PathLike) -> Keyboard:
     try:
         settings = _parsed(decoded(path.read_bytes()).replace("\xa0", " "))  # pasted from a page
         _check_names(settings)
+        if isinstance(language := settings.get("language"), str):  # as "DE" or "en-GB"
+            settings["language"] = re.split("[-_]", language.strip().lower())[0]
         keyboard = Keyboard(**settings | _files_named(settings, path.parent))
         if settings.get("language"):
             _check_language(keyboard)

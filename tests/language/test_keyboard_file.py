@@ -75,3 +75,9 @@ def test_a_mistake_is_named_with_its_key(tmp_path, text, message):
     (tmp_path / "mine.toml").write_text(text, encoding="utf-8")
     with pytest.raises(ValueError, match=f"mine.toml: {message}"):
         p300.read_keyboard(tmp_path / "mine.toml")
+
+
+@pytest.mark.parametrize("written", ["EN", "en-GB", "en_US", " en"])
+def test_a_language_is_taken_as_people_write_it(tmp_path, written):
+    (tmp_path / "a.toml").write_text(f'language = "{written}"')
+    assert p300.read_keyboard(tmp_path / "a.toml").language == "en"
