@@ -70,6 +70,10 @@ class Decoder:
         """Give the decoder that has also learned from soft labels; this one stays as it is."""
         return self
 
+    def without(self, lost: np.ndarray) -> "Decoder":
+        """Give the decoder for data whose ``lost`` channels are only regressions on the others."""
+        return self
+
     def _powers(
         self, signal: Signal, flashes: Flashes
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

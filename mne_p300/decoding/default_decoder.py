@@ -16,6 +16,7 @@ from .splits import Fold
 Sums = dict[str, np.ndarray]
 _SUMS = ("lagged", "n_samples", "contrast", "n_contrast", "epochs", "n_epochs")
 _REFACTOR_GROWTH = 1.2  # the noise model is rebuilt once its data have grown this much
+_MOST_REFITTED = 24  # channels; among more, a lost one's regression is as good, and quicker
 
 
 class DefaultDecoder(Decoder):
@@ -30,6 +31,7 @@ class DefaultDecoder(Decoder):
     separable_shrinkage: ClassVar[float] = 1.0  # likewise
     response_shrinkage: ClassVar[float] = 1.5
     ramps: ClassVar[tuple[float, float]] = (0.18, 0.25)  # seconds, at the window's two ends
+    _latest_without: tuple[bytes, Sums | None, Decoder | None] = (b"", None, None)
 
     def _stretches(self, signal: Signal, onsets: np.ndarray) -> list[np.ndarray]:
         """Give the signal, at our rate, under each chain of overlapping epochs."""
@@ -105,11 +107,14 @@ class DefaultDecoder(Decoder):
         taper = np.prod(np.sin(np.pi / 2 * ramps) ** 2, axis=0)
         return response * taper, taper
 
-    def _solve(self) -> None:
+    def _response(self) -> np.ndarray:
         state = self.state
         response, taper = self._tapered(state["contrast"] / state["n_contrast"])
         noise = self.response_shrinkage * (len(self._spatial) + taper @ taper) / state["n_contrast"]
-        response = toeplitz.shrink_weak_directions(response, self._spatial, noise + 1e-12)
+        return toeplitz.shrink_weak_directions(response, self._spatial, noise + 1e-12)
+
+    def _solve(self) -> None:
+        state, response = self.state, self._response()
         weights = toeplitz.solve_block_toeplitz(self._factor, response)
         # Scores have unit variance under the model, so they keep their meaning as it learns.
         weights /= np.sqrt(np.sum(weights * response)) or 1.0
@@ -162,6 +167,30 @@ class DefaultDecoder(Decoder):
 
     def overlap(self, seconds: np.ndarray) -> np.ndarray:
         return np.interp(seconds, self.times - self.times[0], self.state["overlap"], right=0.0)
+
+    def without(self, lost: np.ndarray) -> Decoder:
+        """Solve the same sums again on the channels that are left."""
+        if not lost.any() or len(lost) > _MOST_REFITTED:
+            return self
+        state, left = self.state, ~lost
+        key, for_state, decoder = self._latest_without
+        if key == lost.tobytes() and for_state is state and decoder is not None:
+            return decoder
+        fewer = copy.copy(self)
+        fewer.state = state | {name: state[name][left] for name in ("contrast", "epochs")}
+        fewer.state["lagged"] = state["lagged"][:, left][:, :, left]
+        fewer._model_noise()
+        fewer._solve()
+        # The scores shrink with the response that is left, so that they weigh what they are worth.
+        size, usual = (np.sum(each.state["weights"] * each._response()) for each in (fewer, self))
+        share = min(1.0, size / usual) if usual > 0 else 1.0
+        weights = np.zeros_like(state["weights"])
+        weights[left] = share * fewer.state["weights"]
+        decoder = copy.copy(self)
+        decoder.state = state | {"weights": weights, "bias": share * fewer.state["bias"]}
+        decoder._latest_without = DefaultDecoder._latest_without
+        self._latest_without = lost.tobytes(), state, decoder
+        return decoder
 
     def learned(
         self, signal: Signal, onsets: np.ndarray, labels: np.ndarray, weight: float

@@ -119,10 +119,7 @@ class ChannelHealth:
         return len(self._used) - int(lost.sum()) >= min(_PLENTY, len(self._used) / 2)
 
     def repaired(self, data: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        """Replace the ``lost`` rows by their regression on the others.
-
-        A linear decoder then gives nearly what it would, had it been fitted without them.
-        """
+        """Replace the ``lost`` rows by their regression on the others."""
         gone = lost[self._used]
         known = self._correlation[np.ix_(~gone, ~gone)] + 1e-4 * np.eye(np.sum(~gone))
         regression = np.linalg.solve(known, self._correlation[np.ix_(~gone, gone)]).T

@@ -34,7 +34,7 @@ class LearningWatch(ChannelWatch):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give which flashes are usable, and all epochs with their failed channels made good."""
         epochs = np.zeros((len(onsets), len(signal.data), len(self._times)), dtype=np.float32)
-        for members, part, local in self.excerpts(signal, onsets, neighbours):
+        for members, part, local, _ in self.excerpts(signal, onsets, neighbours):
             epochs[members] = part.epochs(local, self._times)
         epochs[:, [row for row, fault in self._dead.items() if fault == "noisy"]] = 0.0
         self.states |= {self._model.ch_names[row]: fault for row, fault in self._dead.items()}

@@ -111,8 +111,9 @@ class Session:
     def score(self, signal: Signal, onsets: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
         """Score flashes; NaN in bad data. ``neighbours`` are all onsets near."""
         scores = np.full(len(onsets), np.nan)
-        for members, part, local in self.watch.excerpts(signal, onsets, neighbours):
-            scores[members] = self._decoder.score(part.epochs(local, self._decoder.times))
+        for members, part, local, lost in self.watch.excerpts(signal, onsets, neighbours):
+            decoder = self._decoder.without(lost)
+            scores[members] = decoder.score(part.epochs(local, decoder.times))
         return np.where(np.isfinite(scores), scores, np.nan)
 
     def open(self, layout: Layout) -> OpenTrial:

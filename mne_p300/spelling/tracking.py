@@ -77,13 +77,15 @@ class TrackingSession(Session):
         phases = np.arange(self._n_phases)[:, None] / (rate * self._n_phases)
         grid = phases + longer
         bank = np.full((len(self._delays), len(onsets)), np.nan)
-        for members, part, local in self.watch.excerpts(signal, onsets, neighbours, self._margin):
+        excerpts = self.watch.excerpts(signal, onsets, neighbours, self._margin)
+        for members, part, local, lost in excerpts:
             whole = part.covers(local, grid.ravel())
             if whole.any():
                 count = int(whole.sum())
                 stretches = part.epochs(local[whole], grid.ravel()).reshape(count, -1, *grid.shape)
                 stretches = stretches.swapaxes(1, 2).reshape(count * len(grid), -1, len(longer))
-                scores = self._decoder.score_shifts(stretches).reshape(count, len(grid), -1)
+                scores = self._decoder.without(lost).score_shifts(stretches)
+                scores = scores.reshape(count, len(grid), -1)
                 bank[:, members[whole]] = scores.T.reshape(-1, count)[: len(bank)]
         return np.where(np.isfinite(bank).all(axis=0), bank, np.nan)
 

@@ -39,11 +39,11 @@ class ChannelWatch:
 
     def excerpts(
         self, signal: Signal, onsets: np.ndarray, neighbours: np.ndarray, margin: int = 0
-    ) -> Iterator[tuple[np.ndarray, Signal, np.ndarray]]:
+    ) -> Iterator[tuple[np.ndarray, Signal, np.ndarray, np.ndarray]]:
         """Give the flashes that can be scored, in groups that lack the same channels.
 
         Each comes as indices into ``onsets``, their pre-processed signal with ``margin`` samples
-        to spare, and their onsets in it.
+        to spare, their onsets in it, and which channels they lack.
         """
         indices, part, local = self._cut(signal, onsets)
         if not len(indices):
@@ -64,6 +64,7 @@ class ChannelWatch:
                 members,
                 self._model.apply_steps(excerpt, neighbours - start),
                 onsets[members] - start,
+                lost,
             )
 
     def for_learning(

@@ -40,7 +40,8 @@ def test_a_failed_channel_is_named_and_costs_what_its_absence_would(train, test,
             OnlineSpeller(speller, ReplaySource(broken)).run(),
         )
     without = p300.Speller(method, adapt=False).fit(train.drop_channels("Pz")).predict(test)
-    assert offline.text == "H3Y" and np.corrcoef(offline.scores, without.scores)[0, 1] > 0.93
+    alike = np.corrcoef(offline.scores, without.scores)[0, 1]
+    assert offline.text == "H3Y" and alike > (0.995 if method == "auto" else 0.93)
     assert_close(online.scores, offline.scores)
 
 
@@ -151,3 +152,12 @@ def test_repair_is_the_least_squares_regression():
     repaired = ChannelHealth(data @ data.T / 400, np.zeros(2)).repaired(data, lost)
     fitted = np.linalg.lstsq(data[~lost].T, data[lost].T)[0].T @ data[~lost]
     assert_close(repaired[lost], fitted, 2e-3)
+
+
+@pytest.mark.parametrize("channel", ["Pz", "PO7"])
+def test_a_real_person_spells_through_noise_on_one_channel(data, channel):
+    train, test = (p300.read_raw(data / "guger2009/s7.mat", part=p) for p in ("train", "test"))
+    noisy = spoiled(test, test.ch_names.index(channel), "noisy")
+    for delay in (0.0, "track"):
+        with pytest.warns(RuntimeWarning, match=f"{channel} is noisy"):
+            assert p300.Speller().fit(train).predict(noisy, delay=delay).text == "WATER"
