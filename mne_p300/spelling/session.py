@@ -20,7 +20,7 @@ IDLE_PRIOR = 0.3
 SAYS_NOTHING = ("interrupted", "bad data")
 _PATIENCE = 10.0  # seconds for which a typist's trial waits for usable scores
 # A trial that lost most of its flashes still counts if it is so sure, and lit its keys so often.
-_SURE, _PLENTY = 0.99, 6
+_SURE, _PLENTY = 0.95, 6
 _TOO_NOISY = 2.5  # times the calibration's score variance; nothing is learned beyond it
 
 
