@@ -96,7 +96,7 @@ class Recipe:
         if (partly := gaps[:, ~gaps.all(axis=0)]).any():
             warn(
                 f"Channel {', '.join(ch_names[row] for row in rows[partly.any(axis=1)])} has NaN "
-                f"for {partly.any(axis=0).sum() / flashes.sfreq:.1f} s, which the calibration "
+                f"for {partly.any(axis=0).sum() / flashes.sfreq:.3g} s, which the calibration "
                 "leaves out."
             )
         stream = StreamFilter(self.band, flashes.sfreq, self.zero_phase)
