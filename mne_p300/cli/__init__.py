@@ -8,6 +8,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -42,8 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command; give the exit status. A user's error is one line."""
     arguments = make_parser().parse_args(argv)
 
-    def say(kind: str, message: object) -> None:
-        print(f"mne-p300: {kind}:", *with_flags(str(message), arguments).split(), file=sys.stderr)
+    @cache  # each split of an evaluation would repeat its warnings
+    def say(kind: str, message: str) -> None:
+        print(f"mne-p300: {kind}:", *with_flags(message, arguments).split(), file=sys.stderr)
 
     try:
         import mne
@@ -52,10 +54,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.catch_warnings(),
             mne.use_log_level("info" if arguments.verbose else "warning"),
         ):
-            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
             arguments.run(arguments)
     except (ValueError, OSError, ImportError) as error:
-        say("error", error)
+        say("error", str(error))
         return 1
     except KeyboardInterrupt:
         print("mne-p300: interrupted.", file=sys.stderr)

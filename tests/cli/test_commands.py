@@ -88,6 +88,13 @@ def test_unknown_markers_are_listed_with_the_flags(train, tmp_path, capsys):
     assert "'22' (300 times), '12' (60 times)" in line and "--target and --nontarget" in line
 
 
+@pytest.mark.filterwarnings("always:Channel")
+def test_a_warning_is_given_once(train, capsys):
+    train.apply_function(lambda values: 0 * values, ["Pz"]).save("flat_raw.fif")
+    assert main(["evaluate", "flat_raw.fif", "--calibration", "2", "3"]) == 0
+    assert capsys.readouterr().err.count("Pz is flat") == 1
+
+
 def test_a_wrong_flag_is_one_line(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["spell", "--fast"])
