@@ -90,7 +90,8 @@ def test_unknown_markers_are_listed_with_the_flags(train, tmp_path, capsys):
 
 @pytest.mark.filterwarnings("always:Channel")
 def test_a_warning_is_given_once(train, capsys):
-    train.apply_function(lambda values: 0 * values, ["Pz"]).save("flat_raw.fif")
+    train[train.ch_names.index("Pz"), -2000:] = 0.0  # in the last symbol, which several splits test
+    train.save("flat_raw.fif")
     assert main(["evaluate", "flat_raw.fif", "--calibration", "2", "3"]) == 0
     assert capsys.readouterr().err.count("Pz is flat") == 1
 
