@@ -60,7 +60,7 @@ def simulated():
     print(table.round(2).to_string())
 
 
-def without_p300(n_people=50):
+def without_p300(n_people=200):
     outcomes = Counter()
     for person in range(n_people):
         raw = p300.simulate_raw(

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from .model import FittedModel, HeldOut
 
 # Standard errors of d'. Held-out folds share data, so chance reaches further than they say.
-_SHOWN = 3.5
+_SHOWN = 4.5
 
 
 def symbol_accuracies(held_out: HeldOut, n_repetitions: int, n_draws: int = 200) -> np.ndarray:
