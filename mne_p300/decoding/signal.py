@@ -1,5 +1,6 @@
 """The filtered signal that a speller reads, the same from a file and from a stream."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,11 +46,12 @@ class Signal:
         first, last = self.lags(times)
         inside = (onsets + first >= 0) & (onsets + last < len(self.piece))
         starts, ends = onsets[inside] + first, onsets[inside] + last
-        n_frozen = np.r_[0, np.cumsum(self.frozen)]
+        frozen = np.flatnonzero(self.frozen)
+        n_frozen = frozen.searchsorted(ends + 1) - frozen.searchsorted(starts)
         inside[inside] = (
             (self.piece[starts] >= 0)
             & (self.piece[starts] == self.piece[ends])
-            & (n_frozen[ends + 1] - n_frozen[starts] < 0.9 * (last - first + 1))
+            & (n_frozen < 0.9 * (last - first + 1))
         )
         return inside
 
@@ -73,8 +75,8 @@ class Signal:
 
 def sample_reach(times: np.ndarray, sfreq: float) -> tuple[int, int]:
     """Give the samples just around the first and the last of ``times``."""
-    positions = np.round(times[[0, -1]] * sfreq, 6)
-    return int(np.floor(positions[0])), int(np.ceil(positions[1]))
+    first, last = float(times[0] * sfreq), float(times[-1] * sfreq)
+    return math.floor(round(first, 6)), math.ceil(round(last, 6))
 
 
 def refuse_nan(data: np.ndarray, flashes: Flashes, times: np.ndarray, origin: int = 0) -> None:

@@ -334,7 +334,9 @@ def _from_events(protocol: Flashes, onsets: dict[str, np.ndarray]) -> Flashes:
 
 def true_spans(mask: np.ndarray) -> np.ndarray:
     """Give start and stop, shape (n_spans, 2), of each stretch in which ``mask`` holds."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def continuous_spans(good: np.ndarray, run_bounds: np.ndarray) -> np.ndarray:

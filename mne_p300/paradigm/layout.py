@@ -162,6 +162,8 @@ class Layout:
         """
         codes = code_array(codes)
         is_stated = states_keys(codes)
+        if codes.ndim == 1 and not is_stated.any():
+            return self._lit_by_groups(codes.astype(int))
         lit = np.zeros((*codes.shape, len(self.symbols)), dtype=bool)
         lit[~is_stated] = self._lit_by_groups(codes[~is_stated].astype(int))
         for flash in np.flatnonzero(is_stated):

@@ -80,6 +80,8 @@ class Timeline:
     def neighbours(self, onset: int) -> np.ndarray:
         """Give the recent onsets of this one's run."""
         onsets = np.array(self._onsets, dtype=int)
+        if not self.boundaries:
+            return onsets
         runs = np.digitize(np.append(onset, onsets), self.boundaries)
         return onsets[runs[1:] == runs[0]]
 
@@ -100,7 +102,7 @@ class Timeline:
             if 0 in cuts:
                 self._filter.restart()
             signal = self._filter.process(
-                data, np.ones(count, dtype=bool), np.unique([0, *cuts, count])
+                data, np.ones(count, dtype=bool), np.array(sorted({0, *cuts, count}))
             )
             n_dropped = self._forget()
             self._raw.append(data, n_dropped)

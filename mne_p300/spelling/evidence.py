@@ -107,7 +107,8 @@ class TrialEvidence:
             lit, self._latest = _RESTED * response_sizes(times, lit, latest), latest[-1]
         lit = lit * known[:, None].astype(float)
         recent = self._times > times[0] - _LONGEST_OVERLAP
-        self._times, self._lit = np.r_[self._times[recent], times], np.r_[self._lit[recent], lit]
+        self._times = np.concatenate([self._times[recent], times])
+        self._lit = np.concatenate([self._lit[recent], lit])
         elapsed = times[:, None] - self._times
         earlier = np.where(elapsed > 0, self._overlap(np.abs(elapsed)), 0.0) @ self._lit
         # What a neighbouring target already put into a score must not count twice.
@@ -126,7 +127,7 @@ class TrialEvidence:
 def posterior(log_likelihoods: np.ndarray, prior: np.ndarray, idle_prior: float) -> np.ndarray:
     """Give the probabilities of the symbols and, in a last column, of idling."""
     with np.errstate(divide="ignore"):
-        log_priors = np.log(np.r_[prior * (1 - idle_prior), idle_prior])
+        log_priors = np.log(np.append(prior * (1 - idle_prior), idle_prior))
     joint = np.concatenate([log_likelihoods, np.zeros_like(log_likelihoods[..., :1])], axis=-1)
     joint = joint + log_priors
     chances = np.exp(joint - joint.max(axis=-1, keepdims=True))

@@ -7,7 +7,8 @@ _DEPTH, _RECOVERY = 0.6, 0.3  # the share lost at once, and the time constant in
 
 def latest_flashes(times: np.ndarray, lit: np.ndarray, before: np.ndarray) -> np.ndarray:
     """Give when each symbol was last lit: ``before`` these flashes, and after each of them."""
-    return np.maximum.accumulate(np.r_[before[None], np.where(lit, times[:, None], -np.inf)])
+    lit_at = np.where(lit, times[:, None], -np.inf)
+    return np.maximum.accumulate(np.concatenate([before[None], lit_at]))
 
 
 def response_sizes(

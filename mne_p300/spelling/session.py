@@ -172,9 +172,9 @@ class Session:
         count = len(onsets)
         if (ends := self._ends(trial, onsets, scores, log_likelihoods)).any():
             count, trial.is_confident = int(ends.argmax()) + 1, True
-        trial.onsets = np.r_[trial.onsets, onsets[:count]]
-        trial.scores = np.r_[trial.scores, scores[:count]]
-        trial.lit = np.r_[trial.lit, lit[:count]]
+        trial.onsets = np.concatenate([trial.onsets, onsets[:count]])
+        trial.scores = np.concatenate([trial.scores, scores[:count]])
+        trial.lit = np.concatenate([trial.lit, lit[:count]])
         trial.log_likelihoods, trial.noise = log_likelihoods[count - 1], noise[count - 1]
         return count
 
@@ -183,7 +183,7 @@ class Session:
     ) -> np.ndarray:
         """Tell after each of these flashes whether the trial may stop."""
         typist, confidence = self.rules.typist, self.rules.confidence
-        so_far = np.r_[trial.scores, scores]
+        so_far = np.concatenate([trial.scores, scores])
         varied = (np.fmax.accumulate(so_far) > np.fmin.accumulate(so_far))[-len(scores) :]
         if typist is not None:
             elapsed = (onsets - np.r_[trial.onsets, onsets][0]) / self.sfreq

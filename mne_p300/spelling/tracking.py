@@ -113,7 +113,7 @@ class TrackingSession(Session):
         averaged = self._averaged(abreast)
         count = self._accept(trial, onsets, lit, bank[self._best], averaged, noise[self._best])
         self._score_sums, self._n_summed = sums[:, count - 1], counts[count - 1]
-        self._bank = np.c_[self._bank, bank[:, :count]]
+        self._bank = np.concatenate([self._bank, bank[:, :count]], axis=1)
         self._by_delay = (abreast if trial.is_confident else by_delay)[:, count - 1]
         return count
 
@@ -124,7 +124,8 @@ class TrackingSession(Session):
         trial on the flash before the target.
         """
         times, values = self._recent
-        times, values = np.r_[times, onsets / self.sfreq], np.concatenate([values, by_delay], 1)
+        times = np.concatenate([times, onsets / self.sfreq])
+        values = np.concatenate([values, by_delay], axis=1)
         self._recent = times[-_N_RECALLED:], values[:, -_N_RECALLED:]
         lead = np.maximum(0, self._delays - self.delay - _SAME_RESPONSE)
         seen = np.searchsorted(times, times[-len(onsets) :] - lead[:, None], side="right") - 1
