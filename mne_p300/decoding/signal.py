@@ -60,7 +60,7 @@ class Signal:
 
         Interpolating between samples makes a fitted model independent of the sampling rate.
         """
-        positions = np.round(times * self.sfreq, 6)
+        positions = _positions(times, self.sfreq)
         below, above = np.floor(positions).astype(int), np.ceil(positions).astype(int)
         values = self.data[:, onsets[:, None] + below]
         if np.any(above != below):
@@ -73,10 +73,15 @@ class Signal:
         return continuous_spans(self.piece >= 0, bounds)
 
 
+def _positions(times: np.ndarray, sfreq: float) -> np.ndarray:
+    """Give times in samples, rounded so that a whole one needs no neighbour."""
+    return (times * sfreq).round(6)
+
+
 def sample_reach(times: np.ndarray, sfreq: float) -> tuple[int, int]:
     """Give the samples just around the first and the last of ``times``."""
-    first, last = float(times[0] * sfreq), float(times[-1] * sfreq)
-    return math.floor(round(first, 6)), math.ceil(round(last, 6))
+    positions = _positions(times, sfreq)
+    return math.floor(positions[0]), math.ceil(positions[-1])
 
 
 def refuse_nan(data: np.ndarray, flashes: Flashes, times: np.ndarray, origin: int = 0) -> None:

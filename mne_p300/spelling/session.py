@@ -95,11 +95,7 @@ class Session:
         self.idle_prior = IDLE_PRIOR if rules.allow_idle else 0.0
         self.watch = ChannelWatch(model)
         self.delay = 0.0  # seconds by which the responses were found to lag the onsets given
-
-    @property
-    def reach(self) -> int:
-        """The last sample, from a flash, on which its score depends."""
-        return self.model.reach(self.sfreq)[1]
+        self.reach = model.reach(sfreq)[1]  # the last sample after a flash that its score needs
 
     @property
     def text(self) -> str:

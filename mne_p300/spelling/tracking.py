@@ -43,17 +43,13 @@ class TrackingSession(Session):
         n_steps = self._n_spare * self._n_phases
         self._delays = np.arange(-n_steps, n_steps + 1) / (rate * self._n_phases)
         self._margin = int(np.ceil((self._n_spare + 1) / rate * sfreq)) + 1
+        self.reach += self._margin
         self._anywhere = softmax(-0.5 * (self._delays / DELAY_PRIOR) ** 2)
         self._belief = (1 - _UNMOVED) * self._anywhere + _UNMOVED * (self._delays == 0)
         self._best = n_steps
         self._score_sums, self._n_summed = np.zeros(len(self._delays)), 0.0
         self._bank = self._by_delay = np.zeros((len(self._delays), 0))  # of the open trial
         self._was_told = False
-
-    @property
-    def reach(self) -> int:
-        """The last sample, from a flash, on which its scores depend."""
-        return super().reach + self._margin
 
     def open(self, layout: Layout) -> OpenTrial:
         """Begin a trial."""
