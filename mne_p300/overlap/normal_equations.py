@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ..paradigm.flashes import true_spans
 from .slice_sums import SliceSum
 
 _CHUNK_VALUES = 2**17  # a chunk of about 1 MB stays in the processor's cache
@@ -127,7 +128,7 @@ def _gram(
     starts: list[np.ndarray], lengths: list[int], used: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give D'D over the used samples, and the number of events of each pattern."""
-    edges = np.flatnonzero(np.diff(used, prepend=False, append=False))
+    edges = true_spans(used).ravel()
     blocks: list[list[np.ndarray]] = []
     n_events = []
     for index, (a, length) in enumerate(zip(starts, lengths, strict=True)):
@@ -197,7 +198,7 @@ def accumulate(
 
 def _coverage(starts: list[np.ndarray], lengths: list[int], used: np.ndarray) -> np.ndarray:
     """Give D'1: at each lag, how many events fall on a used sample."""
-    edges = np.flatnonzero(np.diff(used, prepend=False, append=False))
+    edges = true_spans(used).ravel()
     signs = np.tile([-1.0, 1.0], len(edges) // 2)
     return np.concatenate(
         [
