@@ -6,12 +6,15 @@ template. Both keep noise from passing for jitter. Shifts count from x_k' b, so 
 over them serves every target.
 """
 
+from copy import copy
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from .segments import GRID_STEP, Segments
 
 _FIRST_SPREAD = 0.02  # seconds; a round figure, amid the spreads of the development set
+_REGRESSION_STEPS = 3  # of terms and spread in turn; more change nothing
 _TOLERANCE = 0.025  # seconds; a latency counts as reliable within it; a round figure
 
 
@@ -55,19 +58,19 @@ def signal_share(spectra: np.ndarray) -> np.ndarray:
 class Alignment:
     """The state of EM. Arrays over targets follow the order of their onsets.
 
-    ``design`` has shape (n_targets, n_terms), with entries of about 1 or less.
+    It begins with one prior for all targets; :meth:`with_design` adds terms.
     """
 
-    def __init__(self, segments: Segments, design: np.ndarray) -> None:
+    def __init__(self, segments: Segments) -> None:
         if segments.seen.sum() < 5:
             raise ValueError("Latencies need five targets or more in usable data. Use more data.")
         self.segments = segments
-        self._design = design
-        self._pseudoinverse = np.linalg.pinv(design * segments.seen[:, None])
-        self.expected = np.zeros(len(design))  # x'b, the prior's mean
+        n_targets = len(segments.seen)
+        self._set_design(np.ones((n_targets, 1)))
+        self.expected = np.zeros(n_targets)  # x'b, the prior's mean
         self.spread = _FIRST_SPREAD
         self.spread_bounds = (0.0, 0.8 * float(segments.shifts[-1]))
-        self._posterior = np.zeros((len(design), len(segments.shifts)))
+        self._posterior = np.zeros((n_targets, len(segments.shifts)))
         self._posterior[:, len(segments.shifts) // 2] = 1.0
 
     @property
@@ -93,18 +96,60 @@ class Alignment:
             self._templates = aligned.sum(axis=1, keepdims=True) - aligned
             self._templates *= signal_share(aligned[:, seen]) / (seen.sum() - 1)
             self._cross_spectra = np.sum(spectra * self._templates.conj(), axis=0)
-            self.expected = self._design @ (self._pseudoinverse @ self.latencies)
-            if step == n_steps:
-                self._search_terms()
-            likelihoods = self._likelihoods(self.expected)
-            spreads = np.linspace(*self.spread_bounds, 31)
-            evidence = np.log(likelihoods @ _gaussians(segments.shifts, 0.0, spreads))
-            self.spread = peak(spreads, evidence.sum(axis=0))
-            self._posterior = self._posterior_of(likelihoods, self.spread)
-            # The template's own latency is free; centring keeps it from drifting.
-            drift = self.latencies[seen].mean()
-            self.expected -= drift
-            self._cross_spectra *= segments.delays(np.array([-drift]))
+            self._update_prior(search=step == n_steps)
+
+    def with_design(self, design: np.ndarray) -> "Alignment":
+        """Fit terms to the present likelihoods, whose templates have not seen them.
+
+        ``design`` has shape (n_targets, n_terms), with entries of about 1 or less.
+        """
+        other = copy(self)
+        other._set_design(design)
+        for _ in range(_REGRESSION_STEPS):
+            other._update_prior(search=True)
+        return other
+
+    def leap(self, spectra: np.ndarray) -> None:
+        """Move each run or condition whose mean matches the others' best far from here.
+
+        EM would not: the template of two distant groups has a lobe for each, which holds it.
+        """
+        segments = self.segments
+        blur = np.exp(-0.5 * (segments.omegas * self.spread) ** 2)
+        spectra = spectra * self._weights[:, None] * blur
+        moves = 2 * segments.shifts
+        for column in self._design.T:
+            if set(column) != {0, 1}:
+                continue
+            aligned = spectra * segments.delays(-self.expected)
+            own, rest = column @ aligned, (1 - column) @ aligned
+            match = (segments.delays(-moves) @ np.sum(own * rest.conj(), axis=0)).real
+            moved = self.expected + moves[:, None] * (column - column.mean())
+            is_within = np.abs(moved @ column) < column.sum() * segments.shifts[-1]
+            best = np.where(is_within, match, -np.inf).argmax()
+            if is_within[best] and abs(moves[best]) > _TOLERANCE:
+                self.expected = moved[best]
+                self._posterior = np.tile(self._posterior.mean(axis=0), (len(column), 1))
+
+    def _set_design(self, design: np.ndarray) -> None:
+        self._design = design
+        self._pseudoinverse = np.linalg.pinv(design * self.segments.seen[:, None])
+
+    def _update_prior(self, search: bool) -> None:
+        """Take a step on the terms and the spread, and give each target its new posterior."""
+        segments = self.segments
+        self.expected = self._design @ (self._pseudoinverse @ self.latencies)
+        if search:
+            self._search_terms()
+        likelihoods = self._likelihoods(self.expected)
+        spreads = np.linspace(*self.spread_bounds, 31)
+        evidence = np.log(likelihoods @ _gaussians(segments.shifts, 0.0, spreads))
+        self.spread = peak(spreads, evidence.sum(axis=0))
+        self._posterior = self._posterior_of(likelihoods, self.spread)
+        # The template's own latency is free; centring keeps it from drifting.
+        drift = self.latencies[segments.seen].mean()
+        self.expected -= drift
+        self._cross_spectra = self._cross_spectra * segments.delays(np.array([-drift]))
 
     def _likelihoods(self, origins: np.ndarray) -> np.ndarray:
         """Give each target's likelihood of the shifts from its origin; the largest is 1."""
@@ -159,10 +204,10 @@ class Alignment:
         return products * self.segments.seen[:, None] / size
 
     def blind_latencies(self) -> np.ndarray:
-        """Give posterior means under one prior for all targets, which knows of no term."""
-        total = np.sqrt(self.spread**2 + self.expected[self.segments.seen].var())
+        """Give posterior means that still vary where the spread is estimated at zero."""
         likelihoods = self._likelihoods(np.zeros(len(self.expected)))
-        return self._posterior_of(likelihoods, max(total, _FIRST_SPREAD)) @ self.segments.shifts
+        posterior = self._posterior_of(likelihoods, max(self.spread, _FIRST_SPREAD))
+        return posterior @ self.segments.shifts
 
     def reliability(self, latencies: np.ndarray) -> np.ndarray:
         """Give the probability, from its own data alone, that each latency is nearly correct."""

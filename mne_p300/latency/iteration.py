@@ -1,5 +1,6 @@
 """The iteration between xDAWN and the latencies (Souloumiac and Rivet 2013)."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -121,8 +122,9 @@ def _fitted_series(model: OverlapModel, series: np.ndarray) -> tuple[np.ndarray,
 class LatencyFit:
     """The alternation between xDAWN and EM, on a decimated model.
 
-    ``design`` is that of :class:`Alignment`. ``timeability`` and ``spread_interval`` come from
-    the first pass, whose filters have seen no aligned data.
+    ``design`` is that of :meth:`Alignment.with_design`. ``timeability`` and ``spread_interval``
+    come from the first pass, whose filters have seen no aligned data. So do ``blind_latencies``
+    and the alignment ``blind``, whose templates have not seen the design either.
     """
 
     def __init__(
@@ -139,7 +141,8 @@ class LatencyFit:
         self.segments = Segments(
             pattern, self._remainders, self.model.used, max_shift, self.model.sfreq
         )
-        self.alignment = Alignment(self.segments, design)
+        self.alignment = Alignment(self.segments)
+        self._design = design
         self._folds = Folds(self.model)
         self.posterior = self._iterate()
 
@@ -162,10 +165,14 @@ class LatencyFit:
 
     def _first_pass(self, white: np.ndarray) -> None:
         segments = self.segments
-        alignment = self.alignment
-        spectra = segments.own_responses(white, alignment.delays)
+        spectra = segments.own_responses(white, self.alignment.delays)
         self.timeability = Timeability.measure(spectra[:, segments.seen], segments.omegas)
         self._align(white, 2)
+        self.blind_latencies = self.alignment.blind_latencies()
+        self.blind = self.alignment.with_design(self._design)
+        self.alignment = alignment = copy(self.blind)
+        alignment.leap(spectra)
+        self._align(white, 1)
         largest = alignment.spread_bounds[1]
         low, estimate, high = SpreadTest(segments, white, alignment.expected).estimate(largest)
         self.spread_interval = (low, high if high < largest else float(segments.shifts[-1]))

@@ -4,7 +4,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from scipy.stats import f_oneway
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_option
@@ -128,11 +127,9 @@ def estimate_jitter(
     shifts = fit.segments.shifts
     history = np.where(seen, steps.latencies[1:], np.nan)
     latencies = history[-1]
-    blind = latencies if method == "paper" else fit.alignment.blind_latencies()
+    blind = latencies if method == "paper" else fit.blind_latencies
     pairs = zip(latencies, steps.correlations, strict=True)
     amplitudes = np.array([np.interp(at, shifts, row) for at, row in pairs])
-    if fit.timeability.is_detected:
-        _warn_of_sizes(amplitudes[seen], terms.conditions[seen])
     effects = Effects(terms, fit, targets["symbol"].to_numpy())
     added = {name: values for name, values in terms.covariates.items() if name not in targets}
     limitation = fit.timeability.limitation
@@ -174,18 +171,6 @@ def _warn_of_limits(fit: LatencyFit, terms: Terms, steps: Iterations) -> None:
             f"{', '.join(map(repr, confounded))} cannot be told from the runs or from another "
             "term, as when each run has one condition. The estimate includes whatever else "
             "differs between them, such as a display's delay; its interval does not."
-        )
-
-
-def _warn_of_sizes(amplitudes: np.ndarray, conditions: np.ndarray) -> None:
-    """Warn of conditions that differ in size, by a fifth and beyond chance (round figures)."""
-    groups = [amplitudes[conditions == name] for name in np.unique(conditions)]
-    groups = [own for own in groups if len(own) > 1]
-    difference = np.ptp([own.mean() for own in groups]) if len(groups) > 1 else 0.0
-    if difference > 0.2 and f_oneway(*groups).pvalue < 0.01:
-        warn(
-            f"The conditions' responses differ in size by {difference:.0%} of their mean. That "
-            "can pass for a small difference of latency, so its p-value is too low."
         )
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from ..overlap.conditions import subconditions
 from ..paradigm.flashes import TARGET
+from .alignment import Alignment
 from .iteration import LatencyFit
 
 if TYPE_CHECKING:
@@ -107,19 +108,24 @@ class Terms:
         return found
 
 
-class Effects:
-    """Estimates, 95% intervals and p-values of contrasts, from the scores of the latency model.
+class _Result(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+    p_value: float
+
+
+class _Inference:
+    """Estimates, 95% intervals and p-values of contrasts, from the scores of one alignment.
 
     The variance is a sandwich estimate, plus a random effect of the symbol, whose targets may
     share a latency.
     """
 
-    def __init__(self, terms: Terms, fit: LatencyFit, symbols: np.ndarray) -> None:
-        seen = fit.segments.seen
-        self._terms = terms
-        self._design = design = terms.design * seen[:, None]
-        self._is_detected = fit.timeability.is_detected
-        scores, observed = fit.alignment.derivatives()
+    def __init__(self, terms: Terms, alignment: Alignment, symbols: np.ndarray) -> None:
+        seen = alignment.segments.seen
+        design = terms.design * seen[:, None]
+        scores, observed = alignment.derivatives()
 
         # Conditions and runs may differ in amplitude, and so in information.
         cells = _indicators(np.char.add(terms.conditions, terms.runs.astype(str))) * seen[:, None]
@@ -128,12 +134,12 @@ class Effects:
         information = cells @ np.maximum(pooled, mean / 10)
 
         # A slight ridge on the runs gives the other terms whatever the two share.
-        self._n_runs = len(np.unique(terms.runs))
+        n_runs = len(np.unique(terms.runs))
         gram = design.T * information @ design
-        ridge = 1e-6 * np.diag(gram) * (np.arange(len(gram))[::-1] < self._n_runs)
+        ridge = 1e-6 * np.diag(gram) * (np.arange(len(gram))[::-1] < n_runs)
         self._influences = np.linalg.pinv(gram + np.diag(ridge), 1e-12) @ design.T
         # One Newton step finishes what the search, a term at a time, has left.
-        self._coefficients = self._influences @ (information * fit.alignment.expected + scores)
+        self._coefficients = self._influences @ (information * alignment.expected + scores)
         self._n_free = max(1, seen.sum() - np.linalg.matrix_rank(design))
         dispersion = np.sum(scores**2) / information.sum() * seen.sum() / self._n_free
         self._variances = dispersion * information
@@ -151,12 +157,8 @@ class Effects:
         self._between_symbols = between
         self._symbol_variances = between + dispersion / totals
 
-    def _test(self, contrast: np.ndarray) -> tuple[float, float, float, float]:
-        if not contrast.any():  # a run against itself
-            return 0.0, 0.0, 0.0, 1.0
+    def test(self, contrast: np.ndarray) -> _Result:
         estimate = float(contrast @ self._coefficients)
-        if not self._is_detected:
-            return estimate, np.nan, np.nan, np.nan
         weights = contrast @ self._influences
         loads = (self._by_symbol @ weights) ** 2
         variance = max(weights**2 @ self._variances + self._between_symbols * loads.sum(), 1e-30)
@@ -165,7 +167,37 @@ class Effects:
         n_free = 1 / (share**2 / max(self._n_free_symbols, 1) + (1 - share) ** 2 / self._n_free)
         margin = stats.t.ppf(0.975, n_free) * np.sqrt(variance)
         p_value = 2 * stats.t.sf(abs(estimate) / np.sqrt(variance), n_free)
-        return estimate, estimate - margin, estimate + margin, p_value
+        return _Result(estimate, estimate - margin, estimate + margin, p_value)
+
+
+class Effects:
+    """The contrasts of a latency fit, as tables.
+
+    Templates that were aligned by a term have taken up its chance effect, and confirm it. Those
+    that were not are blurred by a true effect, and understate it. So the estimate is that of
+    the first kind, and the interval and p-value must hold for both.
+    """
+
+    def __init__(self, terms: Terms, fit: LatencyFit, symbols: np.ndarray) -> None:
+        self._terms = terms
+        self._design = terms.design * fit.segments.seen[:, None]
+        self._n_runs = len(np.unique(terms.runs))
+        self._is_detected = fit.timeability.is_detected
+        self._blind = _Inference(terms, fit.blind, symbols)
+        self._final = _Inference(terms, fit.alignment, symbols)
+
+    def _test(self, contrast: np.ndarray) -> _Result:
+        if not contrast.any():  # a run against itself
+            return _Result(0.0, 0.0, 0.0, 1.0)
+        final = self._final.test(contrast)
+        if not self._is_detected:
+            return _Result(final.estimate, np.nan, np.nan, np.nan)
+        blind = self._blind.test(contrast)
+        low = min(blind.low, final.low)
+        high = max(blind.high, final.high)
+        agree = blind.estimate * final.estimate > 0
+        p_value = max(blind.p_value, final.p_value) if agree else 1.0
+        return _Result(final.estimate, low, high, p_value)
 
     def _table(self, contrasts: Mapping[Any, np.ndarray], first_column: str) -> "pd.DataFrame":
         import pandas as pd

@@ -90,10 +90,28 @@ def test_conditions_that_are_runs_keep_their_difference_and_warn(background):
     assert jitter.effects["estimate"].item() == pytest.approx(0.031, abs=0.006)
 
 
-def test_conditions_of_unequal_size_warn(background):
+def test_a_larger_condition_is_no_later(background):
     large = np.arange(96) % 2 == 0
-    with pytest.warns(RuntimeWarning, match="differ in size"):
-        p300.estimate_jitter(background.known(0, gains=0.7 + large), *background.events(big=large))
+    raw = background.known(0, gains=0.7 + large)
+    (row,) = p300.estimate_jitter(raw, *background.events(big=large)).effects.itertuples()
+    assert -0.01 < row.low < 0 < row.high < 0.01
+
+
+def test_blind_latencies_are_the_same_whatever_the_terms(case):
+    raw, *_, jitter = case
+    assert_close(jitter.blind_latencies, p300.estimate_jitter(raw).blind_latencies)
+
+
+@pytest.mark.parametrize(("person", "seeds"), [("muse", (0, 4, 6)), ("guger s6", (1, 7, 8))])
+def test_weak_responses_100_ms_apart_are_found(data, person, seeds):
+    # With these seeds, EM alone stays at a wrong lobe of the template.
+    background = Background(load(person))
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        late = rng.random(len(background.targets)) < 0.5
+        raw = background.known(rng, 0.1 * (late - 0.5), np.where(late, 1.2, 0.8))
+        effects = p300.estimate_jitter(raw, *background.events(late=late), verbose="error").effects
+        assert effects["estimate"].item() == pytest.approx(0.1, abs=0.015)
 
 
 def test_targets_alone_are_timed(background):
