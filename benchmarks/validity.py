@@ -15,10 +15,10 @@ import pandas as pd
 from nulls import PEOPLE
 
 FAMILIES = {  # the module, and its number of seeds
-    "latency": ("validity_latency", 4),
-    "components": ("validity_components", 4),
+    "latency": ("validity_latency", 24),
+    "components": ("validity_components", 24),
     "measures": ("validity_measures", 4),
-    "report": ("validity_report", 3),
+    "report": ("validity_report", 6),
     "evoked": ("regression_validity", 2),
 }
 MEASURES = ("false alarms", "coverage", "gain", "detected", "refused")

@@ -11,7 +11,6 @@ from mne_p300.paradigm.flashes import read_flashes
 
 FREQS = np.array([2.0, 4.0, 6.0, 9.0])
 RATE = 60  # Hz, about; the recordings hold nothing above 20 Hz
-N_SLOW_SEEDS = 2  # for extract_p300, which takes most of the time
 
 
 def decimated(raw):
@@ -34,7 +33,7 @@ def epochs_of(raw):
 
 
 def contrast_rows(name, measure, epochs, rng):
-    contrast = p300.contrast_ersp_itc(epochs, FREQS, n_permutations=100, rng=rng)
+    contrast = p300.contrast_ersp_itc(epochs, FREQS, n_permutations=200, rng=rng)
     yield f"ITC contrast, {name}", measure, alarm(contrast.itc_p_value)
     yield f"ERSP contrast, {name}", measure, alarm(contrast.ersp_p_value)
     if measure == "false alarms":
@@ -42,10 +41,10 @@ def contrast_rows(name, measure, epochs, rng):
 
 
 def bump_p_value(averages):
-    """Test, as a user would, whether the symbols' target averages are higher at the P300."""
+    """Test, as a user would, whether each symbol's target average is higher at the P300."""
     means = averages.get_data(tmin=0.25, tmax=0.55)[:, 0].mean(axis=1)
     is_target = averages.metadata["target"].to_numpy()
-    return stats.ttest_ind(means[is_target], means[~is_target]).pvalue
+    return stats.ttest_rel(means[is_target], means[~is_target]).pvalue
 
 
 def rows(people, n_seeds):
@@ -59,8 +58,8 @@ def rows(people, n_seeds):
             yield from contrast_rows("one sensor", measure, epochs_of(raw.copy().pick(sensor)), rng)
             sources = p300.Xdawn(1).cross_fit(raw)
             yield from contrast_rows("Xdawn.cross_fit", measure, epochs_of(sources), rng)
-            if seed >= N_SLOW_SEEDS:
+            if seed % 2:  # extract_p300 takes most of the time
                 continue
             averages = p300.extract_p300(raw, h_freq=None, rng=rng)
             yield from contrast_rows("extract_p300", measure, averages, rng)
-            yield "Amplitude of extract_p300, t-test", measure, alarm(bump_p_value(averages))
+            yield "Amplitude of extract_p300, paired t-test", measure, alarm(bump_p_value(averages))

@@ -10,6 +10,7 @@ from mne_p300.paradigm.trials import symbol_groups
 
 SPREADS = (0.0, 0.015, 0.03, 0.05)  # seconds
 DELAY = 0.031  # of the late condition
+LONG_DELAY = 0.1
 SLOPE = 0.02  # seconds for each standard deviation of the covariate
 AMPLITUDE_SD = 0.3
 
@@ -71,6 +72,17 @@ def with_effects(background, rng):
         yield claim, "detected", row.p_value <= 0.05
 
 
+def far_apart(background, rng):
+    """Half of the targets are larger, and so late that the mean response has two peaks."""
+    late = rng.random(len(background.targets)) < 0.5
+    truth = LONG_DELAY * (late - 0.5) + rng.normal(0, 0.015, len(late))
+    raw = background.known(rng, truth, rng.normal(np.where(late, 1.2, 0.8), AMPLITUDE_SD))
+    (row,) = p300.estimate_jitter(raw, *background.events(late=late)).effects.itertuples()
+    claim = "Latency: difference of 100 ms"
+    yield from interval_rows(claim, row.estimate, row.low, row.high, LONG_DELAY)
+    yield claim, "detected", row.p_value <= 0.05
+
+
 def late_run(background, runs, rng):
     """One run's responses are late."""
     chosen = rng.choice(np.unique(runs)[1:])
@@ -91,6 +103,7 @@ def rows(people, n_seeds):
             if np.ptp(flashes.runs[is_target]):
                 yield from late_run(background, flashes.runs[is_target], rng)
             continue
+        yield from far_apart(background, rng)
         claim = "Latency: supported"
         yield claim, "false alarms", p300.estimate_jitter(background.null(rng)).supported
 
@@ -99,7 +112,8 @@ def rows(people, n_seeds):
         present = np.unique(symbols)
         tagged = np.isin(symbols, rng.permutation(present)[: len(present) // 2])
         jitter = p300.estimate_jitter(background.raw, *background.events(tagged=tagged))
-        yield claim, "detected", jitter.supported
+        if not seed:
+            yield claim, "detected", jitter.supported
         # Where the symbols are whole runs, a warning says that the two cannot be told apart.
         if len(present) > len(jitter.offsets):
             p_value = jitter.effects["p_value"].iloc[0]

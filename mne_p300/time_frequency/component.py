@@ -93,7 +93,8 @@ def average_symbols(epochs: mne.BaseEpochs, *, equalize: bool = True) -> mne.Bas
     -------
     averages : mne.Epochs
         One ``"target"`` and one ``"nontarget"`` epoch for each symbol, as far as it has them.
-        The metadata has ``symbol``, ``cue``, ``target`` and ``n_flashes``.
+        The metadata has ``symbol``, ``cue``, ``target`` and ``n_flashes``. A symbol's two
+        averages share samples, so a test must pair them.
     """
     import pandas as pd
 
@@ -199,7 +200,8 @@ def extract_p300(
 
     The component that best matches a bump between 250 and 550 ms is taken, with the bump upward.
     Noise too has such a component, so each fifth of the symbols passes the filter that the next
-    two fifths gave, as in :meth:`Xdawn.cross_fit`. The epochs can therefore be tested.
+    two fifths gave, as in :meth:`Xdawn.cross_fit`. The epochs can therefore be tested, in
+    pairs by symbol.
 
     Parameters
     ----------

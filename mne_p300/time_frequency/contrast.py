@@ -1,24 +1,20 @@
 """Targets against non-targets in time and frequency, with cluster permutation tests."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import mne
 import numpy as np
 from mne.time_frequency import AverageTFR
-from scipy import sparse
 
 from .._checks import check_count, check_option
 from .._messages import warn
 from .._summary import Summarized
 from ..overlap.xdawn.circularity import circularity
 from ..paradigm.epochs import epoch_labels
-from ..paradigm.flashes import NONTARGET, TARGET
+from ..paradigm.flashes import NONTARGET, TARGET, UNKNOWN
 from .morlet import EXPONENTS, Morlet, decibels, phasors
-
-_CLUSTER_THRESHOLD = 2.0  # standard errors; the usual two-sided 5% level, rounded
-Statistic = Callable[[np.ndarray], np.ndarray]  # of the sum over the targets
+from .permutation import Statistic, Strata, cluster_p_values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,9 +80,15 @@ def squared_itc(total: np.ndarray, n: int) -> np.ndarray:
     return np.where(total == 0, 0.0, (np.abs(total) ** 2 - n) / (n * (n - 1)))
 
 
-def _power_statistic(values: np.ndarray, n: int) -> Statistic:
-    """Give the difference of the means in standard errors, for standardised values."""
-    return lambda total: total * np.sqrt(len(values) / (n * (len(values) - n)))
+def _power_statistic(values: np.ndarray, strata: Strata) -> Statistic:
+    """Give the targets' sum in standard deviations from its mean over all permutations."""
+    centres = strata.centres(values)
+    shares = strata.shares
+    sizes = np.bincount(strata.groups)[strata.groups]
+    mean = np.tensordot(shares, centres, 1)
+    variance = np.tensordot(shares * (1 - shares) * sizes / (sizes - 1), (values - centres) ** 2, 1)
+    error = np.sqrt(variance) + 1e-9 * mean + np.finfo(float).tiny
+    return lambda total: (total - mean) / error
 
 
 def _phase_statistic(unit: np.ndarray, n_targets: int) -> Statistic:
@@ -95,35 +97,11 @@ def _phase_statistic(unit: np.ndarray, n_targets: int) -> Statistic:
     sizes = (n_targets, len(unit) - n_targets)
     along = np.var((unit * mean.conj()).real, axis=0)
     variance = sum(4 * along / n + (1 - np.abs(mean) ** 2) ** 2 / (n * (n - 1)) for n in sizes)
-    error = np.sqrt(variance).ravel() + 1e-6
-    both = len(unit) * mean.ravel()
+    error = np.sqrt(variance) + 1e-6
+    both = len(unit) * mean
     return lambda total: (
         (squared_itc(total, sizes[0]) - squared_itc(both - total, sizes[1])) / error
     )
-
-
-def _test(
-    values: np.ndarray, n_targets: int, statistic: Statistic, alpha: float, **options: Any
-) -> tuple[np.ndarray, float]:
-    """Give the mask and the smallest p-value. Clusters grow within a channel."""
-    shape = values.shape[1:]
-    flat = values.reshape(len(values), -1)
-    flat = flat.astype(np.complex64 if np.iscomplexobj(flat) else np.float32)  # copied each time
-    adjacency = mne.stats.combine_adjacency(sparse.eye_array(shape[0], format="coo"), *shape[1:])
-    _, clusters, p_values, _ = mne.stats.permutation_cluster_test(
-        [flat[:n_targets], flat[n_targets:]],
-        _CLUSTER_THRESHOLD,
-        tail=0,
-        stat_fun=lambda targets, _: statistic(targets.sum(axis=0)),
-        adjacency=adjacency,
-        buffer_size=None,
-        verbose="error",
-        **options,
-    )
-    mask = np.zeros(flat.shape[1], dtype=bool)
-    for cluster, p_value in zip(clusters, p_values, strict=True):
-        mask[cluster] = p_value <= alpha
-    return mask.reshape(shape), float(min(p_values, default=1.0))
 
 
 @mne.verbose
@@ -143,8 +121,9 @@ def contrast_ersp_itc(
 ) -> TFRContrast:
     """Compare targets with non-targets, free of the bias from their unequal numbers.
 
-    ERSP and ITC each get one of MNE's two-sided cluster permutation tests, over all picked
-    channels together. The time grows with the channels, so pick few, or use a component
+    ERSP and ITC each get a two-sided cluster permutation test, over all picked channels
+    together. Labels are exchanged within each symbol, and symbols without targets, such as the
+    no-control state, are left out. Many channels cost power, so pick few, or use a component
     of :meth:`Xdawn.cross_fit`. Epochs that their own labels have shaped get a warning and no
     test: those of :func:`resynchronize`, and xDAWN's output on the data of its fit.
 
@@ -169,7 +148,7 @@ def contrast_ersp_itc(
     rng : int | numpy.random.Generator | None
         Seed of the permutations.
     n_jobs : int | None
-        Jobs for the transform and the permutations.
+        Channels to transform at once.
     verbose : bool | str | int | None
         MNE's log level for this call.
 
@@ -204,39 +183,38 @@ def contrast_ersp_itc(
         raise ValueError(f"alpha must lie between 0 and 1, as 0.05; got {alpha}.")
     transform = Morlet(epochs, freqs, n_cycles, picks, decim)
     labels = epoch_labels(transform.epochs)
-    classes = [np.flatnonzero(labels == label) for label in (TARGET, NONTARGET)]
-    sizes = np.array([len(members) for members in classes])
-    if sizes.min() < 2:
+    sizes = [np.sum(labels == label) for label in (TARGET, NONTARGET)]
+    if min(sizes) < 2:
         raise ValueError(
             f"A contrast needs two epochs or more of each class; there are {sizes[0]} targets and "
             f"{sizes[1]} non-targets. Pass all epochs of make_epochs."
         )
-    order = np.concatenate(classes)
-    n = sizes[0]
-    coefficients = np.concatenate([block[order] for block in transform.blocks(n_jobs)], axis=1)
+    rows = np.flatnonzero(labels != UNKNOWN)
+    strata = Strata.of(transform.epochs, rows, labels[rows] == TARGET)
+    is_target = strata.is_target
+    n_targets = int(is_target.sum())
+    blocks = [block[strata.rows] for block in transform.blocks(n_jobs)]
+    coefficients = np.concatenate(blocks, axis=1)
     values = np.abs(coefficients) ** EXPONENTS[measure]
     unit = phasors(coefficients)
-    options = {
-        "n_permutations": n_permutations,
-        "rng": np.random.default_rng(rng),
-        "n_jobs": n_jobs,
-    }
-    standard = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), np.finfo(float).tiny)
     if circular := circularity(transform.epochs):
         warn(f"No test was made. {circular}")
-        ersp_mask, itc_mask = np.zeros((2, *values.shape[1:]), dtype=bool)
-        ersp_p = itc_p = np.nan
+        ersp_p, itc_p = np.full((2, *values.shape[1:]), np.nan)
     else:
-        ersp_mask, ersp_p = _test(standard, n, _power_statistic(standard, n), alpha, **options)
-        itc_mask, itc_p = _test(unit, n, _phase_statistic(unit, n), alpha, **options)
-    ersp = decibels(values[:n].mean(axis=0), values[n:].mean(axis=0), measure)
-    itc = squared_itc(unit[:n].sum(axis=0), n) - squared_itc(unit[n:].sum(axis=0), sizes[1])
+        labellings = strata.labellings(n_permutations, np.random.default_rng(rng))
+        ersp_p = cluster_p_values(values, labellings, _power_statistic(values, strata))
+        itc_p = cluster_p_values(unit, labellings, _phase_statistic(unit, n_targets))
+    # Each symbol weighs as much among the non-targets as among the targets.
+    weights = ~is_target * strata.shares / (1 - strata.shares)
+    ersp = decibels(values[is_target].mean(axis=0), np.average(values, 0, weights), measure)
+    itc = squared_itc(unit[is_target].sum(axis=0), n_targets)
+    itc -= squared_itc(unit[~is_target].sum(axis=0), len(unit) - n_targets)
     return TFRContrast(
         transform.wrap(ersp, "ERSP, target - non-target (dB)", "power"),
         transform.wrap(itc, "ITC², target - non-target", "itc"),
-        ersp_mask,
-        itc_mask,
-        ersp_p,
-        itc_p,
+        ersp_p <= alpha,
+        itc_p <= alpha,
+        float(ersp_p.min()),
+        float(itc_p.min()),
         circular,
     )
