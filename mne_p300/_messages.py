@@ -4,7 +4,7 @@ import functools
 import importlib
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
@@ -42,9 +42,9 @@ def warns_once(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _
     return call
 
 
-def progress(items: Collection[_Value], text: str) -> Iterable[_Value]:
-    """Iterate with a progress bar, which is shown at MNE's log level "info"."""
-    return mne.utils.ProgressBar(items, mesg=text)
+def progress(items: Iterable[_Value], text: str, total: int | None = None) -> Iterable[_Value]:
+    """Iterate with a progress bar, shown at MNE's log level "info"; a generator needs ``total``."""
+    return mne.utils.ProgressBar(items, max_value=total, mesg=text)
 
 
 def print_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -13,7 +13,7 @@ from ..overlap.solver.spatial import eliminate_backward
 from ..paradigm.flashes import UNKNOWN, Flashes, read_flashes
 from ..preprocessing.signal import Signal, flashes_on
 from ..spelling.speller import Speller, config_of
-from .evaluation import draw_splits, is_oddball, rules_for, score_split
+from .evaluation import draw_splits, rules_for, score_split
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,7 +137,7 @@ def evaluate_channels(
     most = len(pick_channels(raw.info, speller.picks))
     if not set(n_channels) <= set(range(1, most + 1)):
         raise ValueError(f"n_channels must lie between 1 and {most}; got {n_channels}.")
-    rules = [] if is_oddball(flashes) else rules_for(flashes, n_repetitions, None, None)
+    rules = rules_for(flashes, n_repetitions, None, None)
     rows = []
     for split in draw_splits(flashes, n_calibration, n_splits, np.random.default_rng(rng)):
         order, _ = _rank(signal, flashes[split.train], 4)

@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import beta, rankdata, t
+from scipy.stats import beta, t
+from sklearn.metrics import roc_auc_score
 
 from ..decoding.splits import apart_from, has_both_classes
-from ..paradigm.flashes import TARGET, Flashes
+from ..paradigm.flashes import Flashes
 from ..preprocessing.signal import Signal
 from ..spelling.calibration.expectation import symbol_accuracies
 from ..spelling.config import SpellerConfig
 from ..spelling.model import CalibratedModel, HeldOut
-from .evaluation import bits_per_symbol, pause_of
+from .evaluation import bits_per_symbol, labelled_groups, pause_of
 
 _N_FOLDS = 4  # as the default decoder has
 _FEW_CHANNELS = 32  # with more, each point of a learning curve takes a second
@@ -74,40 +75,38 @@ def itr_curve(accuracy: Curve, flashes: Flashes) -> Curve:
 
 
 def learning_aucs(
-    config: SpellerConfig, signal: Signal, flashes: Flashes, groups: np.ndarray
+    config: SpellerConfig, signal: Signal, held_out: HeldOut
 ) -> dict[int, np.ndarray]:
     """Give each symbol's AUC after calibrations of half and most of the other symbols.
 
-    With few channels, that after one symbol comes first.
-    ``groups`` numbers the flashes' symbols from 0. A size that cannot be trained is left out.
+    The last are the calibration's own ``held_out`` scores. With few channels, the AUC after one
+    symbol comes first. A size that cannot be trained is left out.
     """
+    groups = labelled_groups(held_out.flashes)
+    known = groups >= 0
+    flashes = held_out.flashes[known]
+    groups = groups[known]
     n_symbols = int(groups.max()) + 1
     blocks = np.array_split(np.arange(n_symbols), min(_N_FOLDS, n_symbols))
-    most = n_symbols - len(blocks[0])
+    most = round(n_symbols - sum(len(block) ** 2 for block in blocks) / n_symbols)
     duration = config.times[-1] - config.times[0]
-    sizes = {-(-most // 2), most} | ({1} if len(signal.data) <= _FEW_CHANNELS else set())
-    aucs = {}
-    for size in sorted(sizes):
+    sizes = {-(-most // 2)} | ({1} if len(signal.data) <= _FEW_CHANNELS else set())
+    scores = {}
+    for size in sorted(sizes - {most}):
         folds = []
         for block in blocks:
             test, following = np.isin(groups, block), (block[-1] + 1 + np.arange(size)) % n_symbols
             folds.append((np.isin(groups, following) & apart_from(flashes, test, duration), test))
         if all(has_both_classes(flashes.labels[train]) for train, _ in folds):
-            scores = config.new_decoder().fit_and_hold_out(signal, flashes, folds)
-            of_symbols = (groups == number for number in range(n_symbols))
-            aucs[size] = np.array(
-                [
-                    _auc(scores[own], flashes.labels[own] == TARGET)
-                    for own in of_symbols
-                    if has_both_classes(flashes.labels[own], fewest=1)
-                ]
-            )
-    return aucs
-
-
-def _auc(scores: np.ndarray, is_target: np.ndarray) -> float:
-    """Give the AUC from the targets' mean rank (Mann and Whitney)."""
-    return (rankdata(scores)[is_target].mean() - (is_target.sum() + 1) / 2) / np.sum(~is_target)
+            scores[size] = config.new_decoder().fit_and_hold_out(signal, flashes, folds)[:, 0]
+    scores[most] = held_out.scores[known]
+    of_symbols = (groups == number for number in range(n_symbols))
+    members = [own for own in of_symbols if has_both_classes(flashes.labels[own], fewest=1)]
+    return {
+        size: np.array([roc_auc_score(flashes.labels[own], values[own]) for own in members])
+        for size, values in scores.items()
+        if np.isfinite(values).all()
+    }
 
 
 def learning_curve(aucs: dict[int, np.ndarray]) -> Curve:

@@ -15,8 +15,8 @@ from ..overlap.bootstrap import bootstrap_evoked
 from ..overlap.evoked import estimate_evoked
 from ..overlap.xdawn.estimator import Xdawn
 from ..paradigm.flashes import TARGET, read_protocol, true_spans, without_doubtful_labels
-from ..preprocessing.screening import BAND, screen_channels
-from ..preprocessing.signal import Signal, StreamFilter
+from ..preprocessing.screening import screen_channels
+from ..preprocessing.signal import Signal
 from ..spelling.calibration.expectation import matrix_accuracy
 from ..spelling.model import CalibratedModel
 from ..spelling.patterns import GazeReliance, gaze_reliance
@@ -40,7 +40,10 @@ class Diagnosis:
     def __init__(self, raw: mne.io.BaseRaw) -> None:
         self.flashes = without_doubtful_labels(read_protocol(raw))
         self.marked_bad = list(raw.info["bads"])
-        self.raw = raw.copy().pick(pick_channels(raw.info, None)).load_data()
+        self.raw = raw.copy()
+        if len(picks := pick_channels(raw.info, None)) < len(raw.ch_names):
+            self.raw.pick(picks)
+        self.raw.load_data()
         self.info = self.raw.info.copy()
         data = self.raw.get_data()
         good = self.flashes.good_samples()
@@ -119,14 +122,11 @@ class Diagnosis:
         flashes = self.flashes
         names = self._decoder_input[1]
         picks = [self.raw.ch_names.index(name) for name in names]
-        band = (BAND[0], min(BAND[1], 0.45 * flashes.sfreq))
-        signal = StreamFilter(band, flashes.sfreq, zero_phase=True).process(
-            self.raw.get_data(picks), flashes.good_samples(), flashes.run_bounds
-        )
         step = max(1, int(flashes.sfreq / _LOWEST_RATE))
         # Evoked.decimate is MNE's public way to an Info with another rate.
         holder = mne.EvokedArray(np.zeros((len(picks), step)), mne.pick_info(self.raw.info, picks))
-        filtered = mne.io.RawArray(signal.data[:, ::step], holder.decimate(step).info)
+        data = self.quality.signal.data[picks, ::step]
+        filtered = mne.io.RawArray(data, holder.decimate(step).info)
         marks = self.raw.annotations
         onsets = marks.onset - self.raw.first_time
         filtered.annotations.append(onsets, marks.duration, marks.description, extras=marks.extras)
@@ -242,12 +242,9 @@ class Diagnosis:
     @cached_property
     def learning_aucs(self) -> dict[int, np.ndarray]:
         """Each symbol's held-out AUC, by the length of the calibration; empty if too short."""
-        if not self.has_p300 or self.n_groups < _FEWEST_SYMBOLS:
+        if not self.has_p300 or self.n_groups < _FEWEST_SYMBOLS or self.model.held_out is None:
             return {}
-        flashes = self.flashes if self.model.held_out is None else self.model.held_out.flashes
-        groups = labelled_groups(flashes)
-        known = groups >= 0
-        aucs = learning_aucs(self._config, self._decoder_input[0], flashes[known], groups[known])
+        aucs = learning_aucs(self._config, self._decoder_input[0], self.model.held_out)
         return aucs if len(aucs) > 1 else {}
 
     @property

@@ -1,6 +1,5 @@
 """Held-out accuracy and speed of a speller."""
 
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,11 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
 import numpy as np
-from mne.utils import logger
 from sklearn.metrics import roc_auc_score
 
 from .._checks import check_count
-from .._messages import warn, warns_once
+from .._messages import progress, warn, warns_once
 from ..decoding.splits import apart_from
 from ..paradigm.flashes import NO_CODE, TARGET, UNKNOWN, Flashes, read_flashes
 from ..paradigm.trials import symbol_groups
@@ -148,6 +146,11 @@ def evaluate(
         flashes = read_flashes(recording)
         flashes.require_labels()
         rules = rules_for(flashes, n_repetitions, confidence, prior)
+        if not rules and (_listed(n_repetitions) not in ([], [1]) or confidence is not None):
+            warn(
+                "n_repetitions (--repetitions) and confidence (--confidence) have no effect: the "
+                "recording's flashes spell no symbols, so only single flashes are scored."
+            )
         sizes = _listed(n_calibration) or [None]
         splits = [found for size in sizes for found in draw_splits(flashes, size, n_splits, rng)]
         length = -(-len(splits) // n_batches)
@@ -159,10 +162,8 @@ def evaluate(
         jobs = (delayed(_score_person_at_once)(*task, pause) for task in tasks)
         batches = Parallel(n_jobs=n_jobs, return_as="generator")(jobs)
         finished = (rows for batch in batches for rows in batch)
-    if logger.isEnabledFor(logging.INFO):
-        total = sum(len(task[3]) for task in tasks)
-        finished = mne.utils.ProgressBar(finished, max_value=total, mesg="Evaluating")
-    return pd.DataFrame([row for rows in finished for row in rows])
+    total = sum(len(task[3]) for task in tasks)
+    return pd.DataFrame([row for rows in progress(finished, "Evaluating", total) for row in rows])
 
 
 def _listed(values: Any) -> list:
@@ -174,11 +175,6 @@ def rules_for(
 ) -> list[Rules]:
     """List the ways of deciding to be measured; none for a recording that cannot spell."""
     if is_oddball(flashes):
-        if _listed(n_repetitions) not in ([], [1]) or confidence is not None:
-            warn(
-                "n_repetitions (--repetitions) and confidence (--confidence) have no effect: the "
-                "recording's flashes spell no symbols, so only single flashes are scored."
-            )
         return []
     most = (
         int(flashes.repetitions[(flashes.labels == TARGET) & (flashes.trial_index >= 0)].max()) + 1

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import mne
 import numpy as np
 from scipy.stats import rankdata
 from sklearn.svm import SVC
 
 from .._checks import check_count
+from .._messages import progress
 from .binary import LinearBinary
 
 
@@ -84,9 +84,8 @@ class SVMEnsemble(LinearBinary):
         scale[scale <= 1e-12 * np.abs(mean)] = np.inf
         epochs = ((X - mean) / scale).reshape(len(X), X.shape[1], -1)
         members = self._partitions(is_target, groups)
-        if self.select_channels:
-            members = mne.utils.ProgressBar(members, mesg="Selecting channels")
-        fits = [self._fit_partition(epochs, is_target, member) for member in members]
+        shown = progress(members, "Selecting channels") if self.select_channels else members
+        fits = [self._fit_partition(epochs, is_target, member) for member in shown]
         weights, biases, self.C_, self.channels_ = map(np.array, zip(*fits, strict=True))
         self.coef_ = weights.mean(axis=0).reshape(scale.shape) / scale
         self.intercept_ = float(biases.mean() - (self.coef_ * mean).sum())

@@ -25,13 +25,16 @@ def run(arguments: Arguments) -> None:
     first = Path(arguments.files[0])
     output = check_destination(arguments.output or f"{first.stem}-report.html", arguments.overwrite)
     os.environ.setdefault("MPLBACKEND", "Agg")
-    from ..study.day_report import day_answers
-
     raw = options.read_files(arguments)
+    answers = {}
+    if logs := [fname for fname in arguments.files if str(fname).lower().endswith(".p300")]:
+        from ..study.day_report import day_answers  # it imports the live speller
+
+        answers = day_answers(logs, raw)
     report = p300.viz.make_report(
         raw,
         title=f"P300 speller report: {first.name}",
-        answers=day_answers(arguments.files, raw),
+        answers=answers,
         verbose="info" if sys.stderr.isatty() else None,  # for the progress bars
     )
     # MNE chooses the format by the name's ending.

@@ -40,12 +40,15 @@ class ChannelQuality:
         Robust standard deviations in ``BAND``.
     mains : ndarray, shape (n_channels,)
         The RMS of the stronger mains line.
+    signal : Signal
+        All channels, filtered to ``BAND`` without delay.
     """
 
     faults: dict[int, str]
     cautions: dict[str, np.ndarray]
     sizes: np.ndarray
     mains: np.ndarray
+    signal: Signal
 
     @property
     def states(self) -> list[str]:
@@ -70,14 +73,15 @@ def screen_channels(
     rows = np.array([row for row in range(len(data)) if row not in faults], dtype=int)
     sizes = np.zeros(len(data))
     is_bridged = np.zeros(len(data), dtype=bool)
-    whole = good & np.isfinite(data[rows]).all(axis=0)
-    if len(rows) and whole.any():
-        band = (BAND[0], min(BAND[1], 0.45 * sfreq))
-        signal = StreamFilter(band, sfreq, zero_phase=True).process(data[rows], whole, bounds)
-        onsets = np.flatnonzero(whole)[:: max(1, round(_EPOCH[-1] * sfreq))]
-        lasting = lasting_faults(signal, onsets, _EPOCH)
+    band = (BAND[0], min(BAND[1], 0.45 * sfreq))
+    signal = StreamFilter(band, sfreq, zero_phase=True).process(data, good, bounds)
+    whole = np.flatnonzero(good & np.isfinite(data)[rows].all(axis=0))
+    if len(rows) and len(whole):
+        onsets = whole[:: max(1, round(_EPOCH[-1] * sfreq))]
+        lasting = lasting_faults(signal.with_rows(rows) if faults else signal, onsets, _EPOCH)
         faults |= {int(rows[row]): fault for row, fault in lasting.items()}
-        usable = signal.data[:, whole]
+        # The samples between these tell nothing more of the band.
+        usable = signal.data.take(whole[:: int(sfreq / (2 * band[1]))], axis=1)[rows]
         sizes[rows] = _MAD_TO_DEVIATION * np.median(np.abs(usable), axis=1)
         is_bridged[rows] = _bridged(usable, sizes[rows])
     is_used = np.array([row not in faults for row in range(len(data))])
@@ -92,7 +96,7 @@ def screen_channels(
         "bridged": is_bridged,
     }
     cautions = {name: mask & is_used for name, mask in cautions.items()}
-    return ChannelQuality(faults, cautions, sizes, mains)
+    return ChannelQuality(faults, cautions, sizes, mains, signal)
 
 
 def _bridged(data: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -21,13 +21,13 @@ _FEWEST_IN_A_HALF = 5  # selections, for a comparison of the halves to mean anyt
 
 
 def day_answers(fnames: Sequence[str | os.PathLike], raw: mne.io.BaseRaw) -> dict[str, str]:
-    """Answer from the online decisions of some files, which ``raw`` holds; none quotes the text.
+    """Answer from the decisions in session recordings, which ``raw`` holds; none quotes text.
 
     There are no answers if the files hold no decisions of spelling.
     """
     import pandas as pd
 
-    logs = [read_session_log(fname) for fname in fnames if str(fname).lower().endswith(".p300")]
+    logs = [read_session_log(fname) for fname in fnames]
     totals: Counter = Counter()
     for log in logs:
         totals.update(tally(log))

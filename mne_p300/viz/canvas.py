@@ -1,7 +1,7 @@
 """What all figures share: axes, colours, units and sensor maps."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,6 +9,7 @@ import mne
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -66,20 +67,34 @@ def unit_of(info: mne.Info) -> tuple[float, str]:
     return (1e6, "Amplitude (µV)") if is_voltage else (1.0, "Amplitude (a.u.)")
 
 
-def sensor_map(
-    axis: Any, values: np.ndarray, info: mne.Info, label: str, signed: bool = False
+def sensor_maps(
+    axes: Sequence, rows: np.ndarray, info: mne.Info, label: str, signed: bool = False
 ) -> None:
-    """Draw a value for each channel on the head, or as bars without a montage."""
+    """Draw each row of channel values on a head, all on one scale; as bars without a montage."""
     places = np.array([channel["loc"][:3] for channel in info["chs"]])
     is_placed = np.isfinite(places).all() and len(np.unique(places, axis=0)) == len(places) > 3
-    if is_placed and len(set(info.get_channel_types())) == 1:
-        signed, limit = signed or values.min() < 0, np.abs(values).max()
-        scale = {"cmap": SIGNED if signed else POSITIVE, "vlim": (-limit * signed, limit)}
-        image, _ = mne.viz.plot_topomap(values, info, axes=axis, contours=0, show=False, **scale)
-        axis.figure.colorbar(image, ax=axis, label=label, shrink=0.8)
+    if not (is_placed and len(set(info.get_channel_types())) == 1):
+        for axis, values in zip(axes, rows, strict=True):
+            channel_bars(axis, values, info, label, most_names=16)
         return
-    axis.bar(range(len(values)), values, color=BLUE)
-    step = -(-len(values) // 16)
+    signed = signed or rows.min() < 0
+    limit = np.abs(rows).max()
+    scale = {"cmap": SIGNED if signed else POSITIVE, "vlim": (-limit * signed, limit)}
+    for axis, values in zip(axes, rows, strict=True):
+        image, _ = mne.viz.plot_topomap(values, info, axes=axis, contours=0, show=False, **scale)
+    bar = axis.inset_axes((1.05, 0.1, 0.05, 0.8))
+    axis.figure.colorbar(image, cax=bar, label=label, ticks=MaxNLocator(4))
+
+
+def channel_bars(
+    axis: Any, values: np.ndarray, info: mne.Info, label: str, most_names: int
+) -> None:
+    """Draw a bar for each channel, with names under as many as fit."""
+    places = np.arange(len(values))
+    edges = np.column_stack([places - 0.4, places + 0.4]).ravel()
+    heights = np.column_stack([values, np.full(len(values), np.nan)]).ravel()[:-1]
+    axis.stairs(heights, edges, fill=True, color=BLUE)  # one artist, where bar makes one for each
+    step = -(-len(values) // most_names)
     names = [plain(name) for name in info["ch_names"][::step]]
-    axis.set_xticks(range(0, len(values), step), names, rotation=90, fontsize="small")
+    axis.set_xticks(places[::step], names, rotation=90, fontsize="small")
     axis.set_ylabel(label)

@@ -5,7 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .canvas import BLUE, COLOURS, GREY, RED, TIME, finish, panels, sensor_map
+from .canvas import BLUE, COLOURS, GREY, RED, TIME, finish, panels, sensor_maps
 
 
 def plot_components(
@@ -24,12 +24,11 @@ def plot_components(
         wave.axhline(0, color=GREY, linewidth=0.5)
         wave.plot(times, responses[index], color=BLUE)
         wave.set(title=names[index], xlabel=TIME, ylabel="Amplitude (SD)")
-        for axis, values, kind in zip(
-            maps, (filters, patterns), ("Filter", "Pattern"), strict=True
-        ):
-            shares = values[index] / np.abs(values[index]).max()
-            sensor_map(axis, shares, info, "Share of largest", signed=True)
+        for axis, kind in zip(maps, ("Filter", "Pattern"), strict=True):
             axis.set_title(kind)
+    values = np.stack([filters, patterns], axis=1).reshape(2 * len(rows), -1)
+    shares = values / np.abs(values).max(axis=1, keepdims=True)
+    sensor_maps(list(rows[:, 1:].flat), shares, info, "Share of largest", signed=True)
     return finish(rows[0, 0], show)
 
 
@@ -44,7 +43,7 @@ def plot_ssnr(
     left.set(xlabel="Component or sensor, in order", ylabel="SSNR (dB)")
     left.locator_params(axis="x", integer=True)
     left.legend()
-    sensor_map(right, sensor_ssnr, info, "SSNR (share of power)")
+    sensor_maps([right], sensor_ssnr[None], info, "SSNR (share of power)")
     return finish(left, show)
 
 

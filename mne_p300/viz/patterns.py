@@ -5,8 +5,9 @@ from typing import Any
 
 import mne
 import numpy as np
+from matplotlib.collections import LineCollection
 
-from .canvas import COLOURS, GREY, TIME, documented, finish, panels, plain, sensor_map, unit_of
+from .canvas import COLOURS, GREY, TIME, documented, finish, panels, plain, sensor_maps, unit_of
 
 _TITLES = {
     "target": "Target less non-target",
@@ -46,10 +47,12 @@ def plot_patterns(patterns: Any, *, axes: Any = None, show: bool = True) -> Any:
     named = list(dict.fromkeys(ranks.T.ravel().tolist()))[:_N_NAMED]
     sizes = {name: 1.1 * factor * np.abs(each.data).max() or 1.0 for name, each in evokeds.items()}
     shared = max((size for name, size in sizes.items() if name != "target"), default=1.0)
+    at_peaks = []
     for (name, evoked), top, bottom in zip(evokeds.items(), *grid, strict=True):
         data = factor * evoked.data
         peak = int((data**2).sum(axis=0).argmax())
-        top.plot(evoked.times, data.T, color=GREY, linewidth=0.5, alpha=0.6)
+        waves = np.stack(np.broadcast_arrays(evoked.times, data), axis=-1)
+        top.add_collection(LineCollection(list(waves), color=GREY, linewidth=0.5, alpha=0.6))
         for row, colour in zip(named, COLOURS, strict=False):
             top.plot(evoked.times, data[row], color=colour, label=plain(info["ch_names"][row]))
         top.axvline(evoked.times[peak], color=GREY, linestyle=":")
@@ -57,7 +60,11 @@ def plot_patterns(patterns: Any, *, axes: Any = None, show: bool = True) -> Any:
         top.set(
             title=_TITLES.get(name, plain(name)), xlabel=TIME, ylabel=label, ylim=(-limit, limit)
         )
-        sensor_map(bottom, data[:, peak], info, label, signed=True)
+        at_peaks.append(data[:, peak])
         bottom.set_title(f"{evoked.times[peak]:.2f} s")
+    is_target = np.array(list(evokeds)) == "target"
+    for own in (is_target, ~is_target):
+        if own.any():
+            sensor_maps(list(grid[1, own]), np.array(at_peaks)[own], info, label, signed=True)
     grid[0, -1].legend(fontsize="small", ncols=2)
     return finish(grid[0, 0], show)

@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 from .._messages import progress
 from ..assessment.answers import NO_LABELS, QUESTIONS, why_no_typing
@@ -65,25 +66,36 @@ def make_report(
     mne_p300.evaluate : Accuracy and ITR as a table.
     """
     report = mne.Report(title=html.escape(title), image_format="png", verbose=False)
-    # What the analyses would warn of is said in the answers.
-    with mne.use_log_level("error"):
-        found = Diagnosis(raw)
+    # The matrices are small, and the idle threads of NumPy's and SciPy's BLAS slow each other.
+    with threadpool_limits(1, "blas"):
+        # What the analyses would warn of is said in the answers.
+        with mne.use_log_level("error"):
+            found = Diagnosis(raw)
+        _add_answers(report, found, answers or {})
+        _add_figures(report, found)
+    return report
+
+
+def _add_answers(report: mne.Report, found: Diagnosis, answers: Mapping[str, str]) -> None:
     own = {q: text for q, text in answer_all(found).items() if not answers or text != NO_LABELS}
     section = "".join(
         f"<h5>{html.escape(question)}</h5><p>{html.escape(text)}</p>"
-        for question, text in {**(answers or {}), **own}.items()
+        for question, text in {**answers, **own}.items()
     )
     report.add_html(section, "Answers", tags="answers")
+
+
+def _add_figures(report: mne.Report, found: Diagnosis) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for heading, draw in progress(_figures(found).items(), "Drawing"):
             # A fixed height spares the search for each title's place.
             with mne.use_log_level("error"), plt.rc_context({"axes.titley": 1.0}):
                 figure = draw()
                 # Report.add_figure shears a figure whose width is no whole number of pixels.
-                figure.savefig(image := Path(folder) / "figure.png", dpi=100)
+                image = Path(folder) / "figure.png"
+                figure.savefig(image, dpi=100, pil_kwargs={"compress_level": 2})
                 report.add_image(image, heading, tags="figures")
             plt.close(figure)
-    return report
 
 
 def answer_all(found: Diagnosis) -> dict[str, str]:

@@ -10,7 +10,19 @@ from .._checks import match_channels, pick_channels
 from ..overlap.evoked import estimate_evoked
 from ..paradigm.epochs import make_epochs
 from ..paradigm.flashes import read_flashes
-from .canvas import BLUE, COLOURS, GREY, RED, TIME, documented, finish, panels, plain, unit_of
+from .canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    RED,
+    TIME,
+    channel_bars,
+    documented,
+    finish,
+    panels,
+    plain,
+    unit_of,
+)
 
 
 @documented
@@ -177,9 +189,8 @@ def plot_spectra(
 def plot_channel_sizes(sizes: np.ndarray, info: mne.Info) -> Any:
     """Draw each channel's usual deviation."""
     (axis,) = panels(None, size=(max(5.5, 0.16 * len(sizes)), 3.2))
-    axis.bar([plain(name) for name in info["ch_names"]], 1e6 * sizes, color=BLUE)
-    axis.tick_params(axis="x", labelrotation=90, labelsize="small")
-    axis.set(ylabel="Usual deviation, 1-20 Hz (µV)", xmargin=0.01)
+    channel_bars(axis, 1e6 * sizes, info, "Usual deviation, 1-20 Hz (µV)", len(sizes))
+    axis.set_xmargin(0.01)
     if sizes.any() and sizes.max() > 30 * sizes[sizes > 0].min():
         axis.set_yscale("log")
     return axis.figure

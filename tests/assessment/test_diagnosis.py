@@ -54,7 +54,8 @@ def test_every_symbol_weighs_the_same_in_the_accuracy(train):
 def test_the_learning_curve_never_sees_the_labels_that_it_is_scored_on():
     raw = p300.simulate_raw("ABCDEF", 6, channels=16, sfreq=120, snr=0, rng=0)
     flashes, config = read_flashes(raw), config_of(p300.Speller())
-    aucs = learning_aucs(config, config.read(raw, flashes)[0], flashes, flashes.trial_index)
+    signal, names = config.read(raw, flashes)
+    aucs = learning_aucs(config, signal, config.fit(signal, names, flashes).held_out)
     assert list(aucs) == [1, 2, 4] and all(len(own) == 6 for own in aucs.values())
     assert all(abs(own.mean() - 0.5) < 0.1 for own in aucs.values())
 

@@ -35,7 +35,9 @@ def test_in_one_group_the_p_values_are_those_of_mne():
         [values[:10], values[10:]],
         2.0,
         2000,
-        stat_fun=lambda targets, _: targets.sum(axis=0) / 2.7,
+        # Of a signed statistic, MNE would keep each permutation's positive clusters only.
+        stat_fun=lambda targets, _: np.abs(targets.sum(axis=0)) / 2.7,
+        tail=1,
         adjacency=mne.stats.combine_adjacency(sparse.eye_array(2, format="coo"), 4, 9),
         buffer_size=None,
         rng=0,
@@ -45,9 +47,11 @@ def test_in_one_group_the_p_values_are_those_of_mne():
     for cluster, p_value in zip(clusters, p_values, strict=True):
         expected[cluster] = p_value
     labellings = strata_of(np.arange(40) < 10).labellings(2000, rng)
-    found = cluster_p_values(values, labellings, lambda sums: sums / 2.7)
+    found = cluster_p_values(values, labellings, lambda sums: np.abs(sums) / 2.7)
     np.testing.assert_allclose(found, expected, atol=0.04)
-    assert found[0].min() < 0.01 and found[1].min() < 0.05
+    up, down = (cluster_p_values(own, labellings, lambda s: s / 2.7) for own in (values, -values))
+    assert_close(up, down, 0)
+    assert up[0].min() < 0.01 and up[1].min() < 0.05
 
 
 @pytest.mark.parametrize("seed", range(5))

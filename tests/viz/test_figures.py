@@ -66,7 +66,7 @@ def test_maps_fall_back_to_bars_and_names_stay_text(train):
     xdawn = p300.Xdawn().fit(train)
     figure = xdawn.plot_ssnr()
     figure.canvas.draw()
-    assert_close([bar.get_height() for bar in figure.axes[1].patches], xdawn.sensor_ssnr_)
+    assert_close(figure.axes[1].patches[0].get_data().values[::2], xdawn.sensor_ssnr_)
     viz.plot_layout(p300.Layout.from_rows([[r"$\bad{$", "<"]]), 1).canvas.draw()
 
 
