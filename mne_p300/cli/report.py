@@ -1,6 +1,7 @@
 """Write an HTML report of a recording."""
 
 import argparse
+import gc
 import os
 import sys
 from pathlib import Path
@@ -25,6 +26,8 @@ def run(arguments: Arguments) -> None:
     first = Path(arguments.files[0])
     output = check_destination(arguments.output or f"{first.stem}-report.html", arguments.overwrite)
     os.environ.setdefault("MPLBACKEND", "Agg")
+    # Imports and figures make many objects that stay; searching them often costs half a second.
+    gc.set_threshold(100_000)
     raw = options.read_files(arguments)
     answers = {}
     if logs := [fname for fname in arguments.files if str(fname).lower().endswith(".p300")]:

@@ -28,6 +28,8 @@ from .responses import plot_channel_sizes, plot_responses
 _LABEL_ROOM = 0.9
 _COLOUR_BAR_ROOM = 0.6
 _TITLE_ROOM = 0.4
+# These spare the search for each title's place, and the fitting of glyphs to pixels.
+_QUICK_STYLE = {"axes.titley": 1.0, "text.hinting": "none"}
 
 
 @mne.verbose
@@ -88,8 +90,7 @@ def _add_answers(report: mne.Report, found: Diagnosis, answers: Mapping[str, str
 def _add_figures(report: mne.Report, found: Diagnosis) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for heading, draw in progress(_figures(found).items(), "Drawing"):
-            # A fixed height spares the search for each title's place.
-            with mne.use_log_level("error"), plt.rc_context({"axes.titley": 1.0}):
+            with mne.use_log_level("error"), plt.rc_context(_QUICK_STYLE):
                 figure = draw()
                 # Report.add_figure shears a figure whose width is no whole number of pixels.
                 image = Path(folder) / "figure.png"
@@ -157,7 +158,10 @@ def _grid(n_rows: int, n_columns: int, width: float = 3.8, height: float = 3.0) 
         "hspace": _LABEL_ROOM / (height - _LABEL_ROOM),
     }
     figure = Figure(figsize=(across, down), layout="none")
-    return np.ravel(figure.subplots(n_rows, n_columns, gridspec_kw=margins))
+    axes = np.ravel(figure.subplots(n_rows, n_columns, gridspec_kw=margins))
+    for axis in axes:
+        axis.locator_params(nbins=5)  # ticks take most of the time to draw
+    return axes
 
 
 def _plot_sizes(found: Diagnosis) -> Any:
