@@ -116,10 +116,15 @@ def _is_frontal(raw: mne.io.BaseRaw, channel: int, behind: np.ndarray, peaks: np
     read = make_reader(raw, np.r_[channel, behind])
     brief, wide = (max(1, round(s * raw.info["sfreq"] / 2)) for s in (_BLINK, _SURROUNDINGS))
     maps = []
+    deviations = []
     for peak in peaks[:: -(-len(peaks) // _N_PEAKS)]:
         middle = int(peak * raw.info["sfreq"])
         top = read(max(0, middle - brief), min(middle + brief, raw.n_times)).mean(axis=1)
         around = read(max(0, middle - wide), min(middle + wide, raw.n_times))
-        maps.append(np.nan_to_num(top - np.median(around, axis=1)))
-    sizes = np.abs(np.median(maps, axis=0))
-    return bool(sizes[0] > _FRONTAL * np.quantile(sizes[1:], _MOST_BEHIND))
+        level = np.median(around, axis=1)
+        maps.append(top - level)
+        deviations.append(np.quantile(np.abs(around - level[:, None]), 0.25, axis=1))
+    sizes, usual = np.abs(np.median(np.nan_to_num([maps, deviations]), axis=1))
+    # Channels may differ in gain, so each one's own size is tried as its unit too.
+    relative = np.divide(sizes, usual, out=np.zeros(len(sizes)), where=usual > 0)
+    return any(own[0] > _FRONTAL * np.quantile(own[1:], _MOST_BEHIND) for own in (sizes, relative))

@@ -118,12 +118,14 @@ def test_blinks_are_warned_of_only_if_they_follow_the_targets(train):
     samples, _, targets = flash_arrays(train)
     blink = 50e-6 * np.outer([1, 0.45, 0.25, 0.25, 0.25, 0.1, 0.1, 0.1], np.hanning(36))
 
-    def with_blinks(onsets):
+    def with_blinks(onsets, gains=1):
         data = train.get_data()
         for onset in onsets:
             data[:, onset + 30 : onset + 66] += blink
-        return with_data(train, data)
+        return with_data(train, data * gains)
 
+    with pytest.warns(RuntimeWarning, match="Blinks follow"):
+        p300.estimate_evoked(with_blinks(samples[targets][::3], 3.0 ** np.arange(8)[:, None]))
     for function in (p300.estimate_evoked, p300.regress_evoked):
         with pytest.warns(RuntimeWarning, match=r"Blinks follow the targets: \d\d% have one on Fz"):
             function(with_blinks(samples[targets][::3]))
