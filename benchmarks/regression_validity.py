@@ -75,6 +75,15 @@ def regression_rows(background, null, sizes, rng):
     yield from scores("regress_evoked, a random covariate", found, 0)
     found = fit.contrast("flash", {"target": 1, "x": 0}, {"target": 1, "x": 0.7})
     yield from scores("regress_evoked, a curved effect", found, 2 * 0.7**2)
+    measured = p300.measure_erp(found)
+    truth = p300.measure_erp(mne.EvokedArray(2 * 0.7**2 * wave, null.info))
+    errors = measured["mean_amplitude"] - truth["mean_amplitude"]
+    share = passing(errors.to_numpy(), measured["mean_amplitude_se"].to_numpy())
+    yield "measure_erp of that effect", "coverage", 1 - share
+    shares = p300.regress_evoked(curved, "target + noise", table).variance_explained()
+    is_shown = (shares["variance_explained"] > 1.96 * shares["standard_error"]).tolist()
+    for term, measure in {"noise": "false alarms", "target": "detected"}.items():
+        yield "variance_explained by a term", measure, is_shown[shares["term"].tolist().index(term)]
 
     intervals = targets["target_interval"].to_numpy()
     short, long = np.percentile(intervals, [10, 85])

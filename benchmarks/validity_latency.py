@@ -83,6 +83,16 @@ def far_apart(background, rng):
     yield claim, "detected", row.p_value <= 0.05
 
 
+def refractory(background, rng):
+    """The response is smaller after a close target, which overlaps it too, but no later."""
+    intervals = p300.event_table(background.raw).query("target == 1")["target_interval"].to_numpy()
+    sizes = 1 - 0.7 * np.exp(-intervals / 0.5)
+    truth = rng.normal(0, 0.015, len(sizes))
+    raw = background.known(rng, truth, rng.normal(sizes / sizes.mean(), AMPLITUDE_SD))
+    p_value = p300.estimate_jitter(raw, covariates={"tti": intervals}).effects["p_value"].item()
+    yield "Latency: slope on the TTI", "false alarms", alarm(p_value)
+
+
 def late_run(background, runs, rng):
     """One run's responses are late."""
     chosen = rng.choice(np.unique(runs)[1:])
@@ -100,6 +110,7 @@ def rows(people, n_seeds):
         yield from without_effects(background, SPREADS[seed % len(SPREADS)], rng)
         if seed % 2:
             yield from with_effects(background, rng)
+            yield from refractory(background, rng)
             if np.ptp(flashes.runs[is_target]):
                 yield from late_run(background, flashes.runs[is_target], rng)
             continue

@@ -108,5 +108,12 @@ def rows(people, n_seeds):
         if 1 < len(flashes.run_bounds) - 1 <= 4:  # a few long runs, none of them late
             for found in repeats:
                 yield "Report: the runs differ in latency", "false alarms", found.run_span > 0
+        for found in repeats:  # their non-targets evoke one response, wherever they fall
+            if found.gaze is not None:
+                yield (
+                    "Report: the spelling leans on the gaze",
+                    "false alarms",
+                    bool(found.gaze.leans),
+                )
         if repeats[0].is_speller and all(trial.cue is not None for trial in flashes.trials):
             yield from accuracy_rows(repeats)
