@@ -145,11 +145,9 @@ def _latencies(found: Diagnosis) -> list[str]:
     return sentences
 
 
-def _share(found: Diagnosis, curve: Curve, n_repetitions: int) -> str:
+def _share(curve: Curve, n_repetitions: int) -> str:
     _, mean, low, high = (100 * values[n_repetitions - 1] for values in curve)
-    if curve is not found.accuracy:  # the limits of an implied accuracy hold the truth too rarely
-        return "over 99%" if mean >= 99.5 else f"roughly {mean:.0f}%"
-    return f"{mean:.0f}% (95% interval: {low:.0f} to {high:.0f})"
+    return "over 99%" if low > 99 else f"{mean:.0f}% (95% interval: {low:.0f} to {high:.0f})"
 
 
 def _accuracy(found: Diagnosis) -> str:
@@ -165,7 +163,7 @@ def _accuracy(found: Diagnosis) -> str:
     )
     most = len(curve.x)
     figures = "; ".join(
-        f"{_share(found, curve, n)} with {n}" for n in sorted({1, 3, 5, most}) if n <= most
+        f"{_share(curve, n)} with {n}" for n in sorted({1, 3, 5, most}) if n <= most
     )
     return f"{basis} these shares of correct symbols, by repetitions: {figures}."
 
@@ -181,12 +179,12 @@ def _repetitions(found: Diagnosis) -> str:
     )
     if curve.high[-1] < _WANTED:
         return (
-            f"Even {most} give only {_share(found, curve, most)} correct. Check the electrodes, "
+            f"Even {most} give only {_share(curve, most)} correct. Check the electrodes, "
             "and that the person can keep to the cued symbol."
         )
     if curve.mean[-1] < _WANTED:
         return (
-            f"All {most} give {_share(found, curve, most)} correct. So few symbols leave it open "
+            f"All {most} give {_share(curve, most)} correct. So few symbols leave it open "
             f"whether {_WANTED:.0%} can be reached. {stopping}"
         )
     # A dip after a lucky point must not count as enough.

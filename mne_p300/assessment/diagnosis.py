@@ -31,7 +31,11 @@ _FEWEST_OF_A_CLASS = 5  # flashes
 _FEWEST_SYMBOLS = 3
 _SLOWEST_SPELLER = 0.35  # seconds of SOA; responses to slower stimuli are larger than a speller's
 _RUN_SPAN = 0.02  # seconds; smaller offsets between runs are not worth a mention
-_AUC_GAIN = 0.02  # from doubling the calibration; less is not worth the person's time
+# From doubling the calibration. Under the first is not worth the person's time; over the second is.
+_AUC_GAINS = (0.02, 0.04)
+# What the spread of the tested symbols does not show; set on known truths of the development set.
+_TRAINING_MARGIN = 0.007  # of the gain in AUC, from the luck of the calibration's own symbols
+_GAUSSIAN_ERROR = 0.08  # of d', from taking the scores as independent and Gaussian
 
 
 class Diagnosis:
@@ -227,6 +231,7 @@ class Diagnosis:
         if not self.has_p300 or not (self.is_speller or self.flashes.interval <= _SLOWEST_SPELLER):
             return None
         d_prime, error = self.d_prime
+        error = np.hypot(error, _GAUSSIAN_ERROR * d_prime)
         counts = np.arange(1, 16)
         shares = [
             [matrix_accuracy(d_prime + shift, int(count)) for count in counts]
@@ -251,7 +256,10 @@ class Diagnosis:
     def auc_gain(self) -> tuple[float, float, float]:
         """The AUC's change from half of the calibration to most of it, and its 95% interval."""
         *_, before, after = self.learning_aucs.values()
-        return float(np.mean(after - before)), *mean_interval(after - before)
+        low, high = mean_interval(after - before)
+        gain = (low + high) / 2
+        margin = float(np.hypot(high - gain, _TRAINING_MARGIN))
+        return gain, gain - margin, gain + margin
 
     @property
     def is_long_enough(self) -> bool | None:
@@ -259,6 +267,6 @@ class Diagnosis:
         if not self.learning_aucs:
             return None
         gain, low, high = self.auc_gain
-        if gain > _AUC_GAIN:
+        if gain > np.mean(_AUC_GAINS):
             return False if low > 0 else None
-        return True if high < 2 * _AUC_GAIN else None
+        return True if high < _AUC_GAINS[1] else None
