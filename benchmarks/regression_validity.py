@@ -12,6 +12,7 @@ from nulls import TMAX, add_response, cases
 import mne_p300 as p300
 
 N_RARE = 20  # targets in a rare condition, or a third of them where there are under 60
+FAINT = 0.2  # of a channel's RMS
 TTI_FORMULA = "target * bs(target_interval, df=4)"
 
 
@@ -36,6 +37,18 @@ def response_rows(background, null, sizes, rng):
         share = passing(found[name].data - truth, found.standard_errors[name].data)
         yield f"bootstrap_evoked, {name}", "coverage", 1 - share
         yield f"bootstrap_evoked, {name}", "gain", gain(found[name].data, truth, sizes)
+
+
+def faint_rows(background, null, sizes, rng):
+    """Test a response that the prior shrinks much, on the tenth of its samples that are largest."""
+    _, truth = known_responses(null.get_data(), null.info["sfreq"], FAINT, "periodic", rng)
+    found = p300.bootstrap_evoked(add_response(null, background.targets, truth))
+    wave, error = found["p300"].data, found.standard_errors["p300"].data
+    top = np.abs(truth / sizes) > np.quantile(np.abs(truth / sizes), 0.9)
+    claim = "bootstrap_evoked, the peak of a faint p300"
+    yield claim, "coverage", 1 - passing((wave - truth)[top], error[top])
+    yield claim, "gain", gain(wave, truth, sizes)
+    yield claim, "detected", passing(wave[top], error[top])
 
 
 def condition_rows(background, null, sizes, rng):
@@ -145,7 +158,7 @@ def source_rows(background, null, sizes, rng):
     yield "noise_covariance, dSPM's baseline", "gain", np.sqrt(np.mean(dspm.data**2))
 
 
-TESTS = (response_rows, condition_rows, regression_rows, press_rows, source_rows)
+TESTS = (response_rows, condition_rows, regression_rows, press_rows, source_rows, faint_rows)
 
 
 def rows(people, n_seeds, tests=TESTS):

@@ -84,7 +84,7 @@ def far_apart(background, rng):
 
 
 def refractory(background, rng):
-    """The response is smaller after a close target, which overlaps it too, but no later."""
+    """Make the response smaller, but no later, after a close target that overlaps it."""
     intervals = p300.event_table(background.raw).query("target == 1")["target_interval"].to_numpy()
     sizes = 1 - 0.7 * np.exp(-intervals / 0.5)
     truth = rng.normal(0, 0.015, len(sizes))

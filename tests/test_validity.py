@@ -3,6 +3,9 @@
 import mne
 import numpy as np
 import pytest
+import regression_validity
+import validity_artefacts
+import validity_components
 import validity_latency
 import validity_measures
 from helpers import assert_close
@@ -42,11 +45,27 @@ def test_latency_claims_hold(background):
     assert shares["gain"] == pytest.approx(1, abs=0.1) and shares["refused"] < 0.1
 
 
+def shares_of(rows):
+    """Pool the claims of a family by measure."""
+    with mne.use_log_level("error"):
+        rows = [("all", *row[1:]) for row in rows if "reliability" not in row[0]]
+    return pooled(rows)["value"]["all"]
+
+
 @pytest.mark.parametrize("family", [validity_latency, validity_measures])
 def test_claims_hold_on_real_eeg(data, family):
-    with mne.use_log_level("error"):
-        rows = list(family.rows(["guger s8", "unicorn S2"], 2))
-    by_measure = pooled([("all", *row[1:]) for row in rows if "reliability" not in row[0]])
-    shares = by_measure["value"]["all"]
+    shares = shares_of(family.rows(["guger s8", "unicorn S2"], 2))
     assert shares["false alarms"] <= 0.15 and shares["coverage"] >= 0.8
     assert shares["gain"] == pytest.approx(1, abs=0.15) and shares["refused"] < 0.2
+
+
+@pytest.mark.parametrize("family", [validity_components, validity_artefacts])
+def test_verdicts_hold_on_real_eeg(data, family):
+    shares = shares_of(family.rows(["seven-key D", "guger s4"], 2))
+    assert shares["false alarms"] <= 0.15 and shares["detected"] >= 0.6
+
+
+def test_a_faint_response_that_is_shrunk_stays_within_its_band(data):
+    people = [f"seven-key {name}" for name in "ABCD"]
+    shares = shares_of(regression_validity.rows(people, 2, [regression_validity.faint_rows]))
+    assert shares["gain"] < 0.8 and shares["coverage"] >= 0.9

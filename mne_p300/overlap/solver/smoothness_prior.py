@@ -24,6 +24,7 @@ _MOST_EVIDENCE = 10.0  # that one channel may bring, in units of the median chan
 _LEAST_SCALE = 0.3  # of a spatial component's prior variance
 # Chosen on the development set, by the coverage of known responses.
 _LEAST_WIDE = 0.3  # the wide prior's least size, relative to the kernels before the updates
+_LEAST_VISIBLE = 100.0  # and its least power, summed over directions, in units of their noise
 _FAINT = 1e-2  # of the largest eigenvalue; a round figure that saves memory
 
 Kernel = tuple[slice, np.ndarray]  # a pattern's coefficients, and a covariance of them
@@ -141,7 +142,8 @@ def unresolved_root(
 
     The estimate keeps K G (I + K G)⁻¹ of the true response, and misses (I + K G)⁻¹ of it. That part
     is as uncertain as the data leave it under a wide prior, in which any pattern may be as large
-    as the largest. So an estimate that was shrunk to nothing does not seem certain.
+    as the largest, and large enough to be seen. So an estimate that was shrunk to nothing does
+    not seem certain.
     """
     root = _learn_prior(gram, pooled, kernels)
     prior = root @ root.T
@@ -152,7 +154,10 @@ def unresolved_root(
     largest = max(np.trace(prior[own, own]) for own in patterns)
     wide = prior.copy()
     for own in patterns:
-        wide[own, own] += max(largest / np.trace(shapes[own, own]), _LEAST_WIDE) * shapes[own, own]
+        shape = shapes[own, own]
+        seen = np.vdot(shape, gram[own, own])
+        visible = _LEAST_VISIBLE / seen if seen > 0 else 0.0
+        wide[own, own] += max(largest / np.trace(shape), _LEAST_WIDE, visible) * shape
     identity = np.eye(len(gram))
     posterior = np.linalg.solve(identity + wide @ gram, wide)
     root = _covariance_root((posterior + posterior.T) / 2)
