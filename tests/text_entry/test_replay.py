@@ -109,6 +109,12 @@ def test_a_session_of_version_1_replays_to_its_text():
     assert again.text == "ANo thanks HelpB"
 
 
+def test_a_session_of_version_2_replays_to_its_text():
+    raw = p300.read_raw(STORED / "typing-v2.p300")
+    again = replay_typing(p300.read_speller(STORED / "auto-v3.h5"), raw)
+    assert (again.symbols, again.text) == (["T", "Sleep", "Sleep", "Word5"], "I WANT TO ")
+
+
 @pytest.mark.parametrize("is_calibrated", [True, False])
 def test_a_tired_person_gets_back_in(speller, train, tmp_path, is_calibrated):
     """The speller has learned at an snr of 1.5, and the person has 0.3."""
