@@ -79,8 +79,7 @@ def learning_aucs(
 ) -> dict[int, np.ndarray]:
     """Give each symbol's AUC after calibrations of half and most of the other symbols.
 
-    The last are the calibration's own ``held_out`` scores. With few channels, the AUC after one
-    symbol comes first. A size that cannot be trained is left out.
+    With few channels, that after one symbol comes first. A size that cannot be trained is left out.
     """
     groups = labelled_groups(held_out.flashes)
     known = groups >= 0
@@ -90,22 +89,22 @@ def learning_aucs(
     blocks = np.array_split(np.arange(n_symbols), min(_N_FOLDS, n_symbols))
     most = round(n_symbols - sum(len(block) ** 2 for block in blocks) / n_symbols)
     duration = config.times[-1] - config.times[0]
-    sizes = {-(-most // 2)} | ({1} if len(signal.data) <= _FEW_CHANNELS else set())
-    scores = {}
-    for size in sorted(sizes - {most}):
+    sizes = {-(-most // 2), most} | ({1} if len(signal.data) <= _FEW_CHANNELS else set())
+    # The calibration's own folds give the last point, unless they had no-control trials too.
+    scores = {most: held_out.scores} if known.all() else {}
+    for size in sizes - set(scores):
         folds = []
         for block in blocks:
             test, following = np.isin(groups, block), (block[-1] + 1 + np.arange(size)) % n_symbols
             folds.append((np.isin(groups, following) & apart_from(flashes, test, duration), test))
         if all(has_both_classes(flashes.labels[train]) for train, _ in folds):
             scores[size] = config.new_decoder().fit_and_hold_out(signal, flashes, folds)[:, 0]
-    scores[most] = held_out.scores[known]
     of_symbols = (groups == number for number in range(n_symbols))
     members = [own for own in of_symbols if has_both_classes(flashes.labels[own], fewest=1)]
     return {
-        size: np.array([roc_auc_score(flashes.labels[own], values[own]) for own in members])
-        for size, values in scores.items()
-        if np.isfinite(values).all()
+        size: np.array([roc_auc_score(flashes.labels[own], scores[size][own]) for own in members])
+        for size in sorted(scores)
+        if np.isfinite(scores[size]).all()
     }
 
 

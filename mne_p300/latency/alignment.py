@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from .segments import GRID_STEP, Segments
 
 _FIRST_SPREAD = 0.02  # seconds; a round figure, amid the spreads of the development set
-_REGRESSION_STEPS = 3  # of terms and spread in turn; more change nothing
+_REGRESSION_STEPS = 3  # of terms and spread in turn; a round figure
 _TOLERANCE = 0.025  # seconds; a latency counts as reliable within it; a round figure
 
 

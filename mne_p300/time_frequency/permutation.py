@@ -1,9 +1,7 @@
 """Cluster permutation tests (Maris and Oostenveld 2007) that exchange labels within a symbol.
 
 EEG power changes from symbol to symbol. MNE's tests exchange labels freely, and so take that
-for an effect wherever the share of targets changes too, as in trials without any. Its
-two-sample test also keeps only the positive clusters of each permutation (MNE 1.13), which
-halves the p-values of a signed statistic.
+for an effect wherever the share of targets changes too, as in trials without any.
 """
 
 from collections.abc import Callable
