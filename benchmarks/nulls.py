@@ -36,17 +36,21 @@ _FILES = {
     "bci2000 oddball": "bci2000-oddball/eeg2_1.dat",
 }
 PEOPLE = ("competition2", "guger s4", *_FILES)
+# No threshold of the statistics was chosen on these. They are rebuilt from epochs, so they suit
+# the report's claims on decoding, and no waveform or latency.
+_FURTHER_FILES = {f"akimpech p{n:02}": f"akimpech/p{n:02}_raw.fif" for n in range(1, 11)}
+FURTHER_PEOPLE = tuple(_FURTHER_FILES)
 
 
 def load(name, band=(1.0, 20.0)):
-    """Read the good EEG channels of one of PEOPLE; ``band=None`` leaves them unfiltered."""
+    """Read the good EEG channels of a person; ``band=None`` leaves them unfiltered."""
     folder = data_folder()
     if name == "competition2":
         raw = competition2()
     elif name == "guger s4":
         raw = p300.read_raw([folder / f"guger2009/s4_{part}.csv" for part in ("train", "test")])
     else:
-        raw = p300.read_raw(sorted(folder.glob(_FILES[name])))
+        raw = p300.read_raw(sorted(folder.glob((_FILES | _FURTHER_FILES)[name])))
     raw.load_data().pick("eeg", exclude="bads")
     return raw if band is None else raw.filter(*band, method="iir")
 

@@ -1,6 +1,6 @@
 """False alarms, coverage, gain and refusals of our statistical claims, on real EEG.
 
-python benchmarks/validity.py [FAMILY ...] [--seeds N] [--people NAME ...]
+python benchmarks/validity.py [FAMILY ...] [--seeds N] [--people NAME ... | --further]
 
 Each family is a module whose ``rows(people, n_seeds)`` yields (claim, measure, value), once for
 each case. A value of NaN is a refusal.
@@ -12,7 +12,7 @@ from importlib import import_module
 import mne
 import numpy as np
 import pandas as pd
-from nulls import PEOPLE
+from nulls import FURTHER_PEOPLE, PEOPLE
 
 FAMILIES = {  # the module, and its number of seeds
     "latency": ("validity_latency", 24),
@@ -49,7 +49,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(FAMILIES))
     parser.add_argument("--seeds", type=int)
-    parser.add_argument("--people", nargs="+", choices=PEOPLE, default=PEOPLE)
+    parser.add_argument("--people", nargs="+", choices=PEOPLE + FURTHER_PEOPLE, default=PEOPLE)
+    parser.add_argument("--further", action="store_const", dest="people", const=FURTHER_PEOPLE)
     options = parser.parse_args()
     if unknown := set(options.families) - set(FAMILIES):
         parser.error(f"no such family: {', '.join(unknown)}")
