@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..model import OverlapModel
-from .spans import Span, convolution
+from .spans import Span, whitened_basis
 
 # These were chosen on the development set, with benchmarks/evoked.py.
 MEMORY = 0.125  # seconds; the whitening filter's length
@@ -94,7 +94,7 @@ class Excerpts:
         n_rows = n_times - len(taps) + 1
         low, high = (round(2 * limit * n_rows / self.sfreq) for limit in _BAND)
         high = min(max(high, 2), n_rows)
-        probes = convolution(taps[::-1], n_rows) @ cosines(n_rows, high)[:, max(1, low) :]
+        probes = whitened_basis(cosines(n_rows, high)[:, max(1, low) :], taps[::-1])
         left = (self.data @ probes).mT
         for index, waves in enumerate(responses):
             n_columns, length, _ = waves.shape

@@ -12,6 +12,7 @@ from itertools import combinations_with_replacement, groupby, product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from ...paradigm.flashes import continuous_spans
 from ..model import OverlapModel
@@ -92,22 +93,17 @@ def column_powers(spans: Sequence[Span]) -> list[np.ndarray]:
     return [np.sum(np.concatenate(weights) ** 2, axis=0) for weights in by_pattern]
 
 
-def convolution(taps: np.ndarray, length: int) -> np.ndarray:
+def _convolution(taps: np.ndarray, length: int) -> np.ndarray:
     """Give the matrix, shape (length + p, length), that filters a wave of ``length`` samples."""
     padded = np.concatenate([np.zeros(length - 1), taps, np.zeros(length - 1)])
-    return _toeplitz(padded, length)
-
-
-def _toeplitz(diagonals: np.ndarray, n_columns: int) -> np.ndarray:
-    """Give the matrix whose entry (i, j) is diagonals[i - j + n_columns - 1]."""
-    return sliding_window_view(diagonals[::-1].copy(), n_columns)[::-1].copy()
+    return sliding_window_view(padded[::-1].copy(), length)[::-1].copy()
 
 
 def filter_rows(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Filter each row, keeping the samples whose whole filter lies in it."""
     n_kept = rows.shape[1] - len(taps) + 1
     # Multiplying by a band in narrow blocks skips most of its zeros.
-    band = convolution(taps[::-1], _BAND_WIDTH)
+    band = _convolution(taps[::-1], _BAND_WIDTH)
     white = np.empty((len(rows), n_kept))
     for start in range(0, n_kept, _BAND_WIDTH):
         part = rows[:, start : start + len(band)]
@@ -141,7 +137,7 @@ def whitened_equations(
     products = np.concatenate(by_pattern)
 
     # A span's first and last p samples give the rows of Y that do not count.
-    leaks = convolution(taps, order + 1)[:-1, :-1]
+    leaks = _convolution(taps, order + 1)[:-1, :-1]
     wave_sums = [wave.sum(axis=0) for wave in waves]
     for _, in_run in groupby(spans, lambda span: span.run):
         coverage = np.zeros(len(gram))
@@ -175,25 +171,30 @@ def _endless_gram(spans: Sequence[Span], waves: Sequence[np.ndarray]) -> np.ndar
     places = []
     size = 0
     for index, wave in enumerate(waves):
-        moved = [span.starts[index] + at for span, at in zip(spans, origins, strict=True)]
-        starts.append(np.concatenate(moved))
+        apart = [span.starts[index] + at for span, at in zip(spans, origins, strict=True)]
+        starts.append(np.concatenate(apart))
         columns.append(np.concatenate([span.weights[index] for span in spans]).T.copy())
         firsts = size + wave.shape[1] * np.arange(len(columns[-1]))
         places.append([slice(first, first + wave.shape[1]) for first in firsts])
         size = places[-1][-1].stop
 
+    # Parseval's theorem spares a Toeplitz matrix, which grows as the sampling rate squared.
+    n_fft = 2 * fft.next_fast_len(max(len(wave) for wave in waves), real=True)
+    spectra = [fft.rfft(wave.T, n_fft) for wave in waves]
+    shares = np.r_[1, np.full(n_fft // 2 - 1, 2), 1] / n_fft
     gram = np.empty((size, size))
     for i, j in combinations_with_replacement(range(len(waves)), 2):
         low = 1 - len(waves[i])
         high = len(waves[j]) - 1
         in_a, in_b = close_pairs(starts[i], starts[j], low, high)
-        distances = starts[i][in_a] - starts[j][in_b] - low
+        distances = (starts[i][in_a] - starts[j][in_b]) % n_fft
         weights_a = columns[i].take(in_a, axis=1)
         weights_b = columns[j].take(in_b, axis=1)
         for a, b in product(range(len(weights_a)), range(len(weights_b))):
             if i < j or a <= b:
-                counts = np.bincount(distances, weights_a[a] * weights_b[b], high - low + 1)
-                block = waves[i].T @ _toeplitz(counts[::-1], high + 1) @ waves[j]
+                counts = np.bincount(distances, weights_a[a] * weights_b[b], n_fft)
+                moved = spectra[i] * (shares * fft.rfft(counts))
+                block = moved.view(float) @ spectra[j].view(float).T
                 gram[places[i][a], places[j][b]] = block
                 gram[places[j][b], places[i][a]] = block.T
     return gram
