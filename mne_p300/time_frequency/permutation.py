@@ -91,11 +91,12 @@ def cluster_p_values(
 
     ``values`` has shape (n_epochs, n_channels, n_freqs, n_times).
     """
-    flat = values.reshape(len(values), -1)
+    # Real weights need no complex products.
+    flat = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
     size = max(1, _BATCH_VALUES // flat.shape[1])
     largest = []
     for start in range(0, len(labellings), size):
-        sums = labellings[start : start + size].astype(flat.dtype) @ flat
+        sums = (labellings[start : start + size] @ flat).view(values.dtype)
         masses = _cluster_masses(statistic(sums.reshape(-1, *values.shape[1:])))
         if start == 0:
             observed = masses[0]
