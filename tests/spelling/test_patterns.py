@@ -113,7 +113,7 @@ def test_the_patterns_are_the_true_ones_in_volts():
     for name, true_name in (("target", "p300"), ("below", "below"), ("right", "right")):
         found, true = patterns[name].data, truth.evokeds[true_name].data[:, ::2]
         assert np.sum(found * true) / np.sum(true**2) == pytest.approx(1, abs=0.25)
-    assert len(plot_patterns(patterns, show=False).axes) == 12
+    assert len(plot_patterns(patterns, show=False).axes) == 8
     plt.close("all")
 
 
