@@ -10,6 +10,7 @@ import mne_p300 as p300
 from mne_p300.paradigm.flashes import read_flashes
 
 FREQS = np.array([2.0, 4.0, 6.0, 9.0])
+N_SENSORS = 8
 RATE = 60  # Hz, about; the recordings hold nothing above 20 Hz
 
 
@@ -47,8 +48,19 @@ def bump_p_value(averages):
     return stats.ttest_rel(means[is_target], means[~is_target]).pvalue
 
 
+def visual_rows(background, seed):
+    """Test several sensors at once, where every flash evokes a response and no target more."""
+    raw = decimated(background.known(seed, gains=0.0))
+    epochs = epochs_of(raw.pick(raw.ch_names[:N_SENSORS]))
+    # That response is the same for each seed, so a person's own sequence would be one case only.
+    epochs.events[:, 2] = np.roll(epochs.events[:, 2], seed * len(epochs) // 29)
+    yield from contrast_rows("eight sensors", "false alarms", epochs, seed)
+
+
 def rows(people, n_seeds):
     for background, seed, rng in cases(people, n_seeds):
+        if seed % 2:
+            yield from visual_rows(background, seed)
         recordings = {"false alarms": background.null(rng)}
         if not seed:
             recordings["detected"] = background.raw
