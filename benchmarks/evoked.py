@@ -7,6 +7,7 @@ from timing import run
 
 import mne_p300 as p300
 from mne_p300.paradigm.flashes import read_flashes
+from mne_p300.preprocessing.screening import robust_sizes
 
 BAND, TMAX = (0.5, 20.0), 0.8
 DESIGNS = {"periodic": (0.19, 0.0), "jittered": (0.19, 0.05), "oddball": (1.0, 0.1)}  # seconds
@@ -83,7 +84,7 @@ def known_responses(data, sfreq, snr, design, rng):
     A map is the correlation with one channel, so that it is as smooth as the background's.
     """
     times = np.arange(round(TMAX * sfreq) + 1) / sfreq
-    sizes = 1.4826 * np.median(np.abs(data), axis=1)
+    sizes = robust_sizes(data)
     maps = np.nan_to_num(np.corrcoef(np.clip(data.T, -3 * sizes, 3 * sizes).T)) * sizes
 
     def component(latency, width, height):

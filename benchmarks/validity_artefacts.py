@@ -8,6 +8,7 @@ from regression_validity import gain
 
 import mne_p300 as p300
 from mne_p300.decoding.physiology import standard_positions
+from mne_p300.preprocessing.screening import robust_sizes
 
 BLINK = 20  # times the EEG's size, at Fpz; 0.4 of it reaches Fz, and a tenth Pz
 USUAL_CAP = ["Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8"]  # for channels without names
@@ -19,7 +20,7 @@ def blink_of(raw):
     if np.isnan(places).any():
         places = standard_positions(USUAL_CAP)
     distances = np.linalg.norm(places - standard_positions(["Fpz"]), axis=1)
-    sizes = 1.4826 * np.median(np.abs(raw.get_data()), axis=1)
+    sizes = robust_sizes(raw.get_data())
     wave = np.hanning(round(0.3 * raw.info["sfreq"]))
     return BLINK * np.outer(sizes / (1 + (distances / 0.06) ** 2), wave)
 

@@ -6,6 +6,7 @@ from nulls import TMAX, add_response, cases
 from validity_latency import interval_rows
 
 import mne_p300 as p300
+from mne_p300.preprocessing.screening import robust_sizes
 
 MEASURES = (
     "mean_amplitude",
@@ -25,7 +26,7 @@ def known_p300(raw, rng):
     latency = rng.uniform(0.33, 0.42)
     wave = np.exp(-0.5 * ((times - latency) / rng.uniform(0.04, 0.08)) ** 2)
     wave -= 0.3 * np.exp(-0.5 * ((times - latency + 0.17) / 0.03) ** 2)
-    sizes = 1.4826 * np.median(np.abs(raw.get_data()), axis=1)
+    sizes = robust_sizes(raw.get_data())
     return np.outer(sizes * rng.uniform(0.5, 1.0), wave)
 
 

@@ -82,7 +82,7 @@ def screen_channels(
         faults |= {int(rows[row]): fault for row, fault in lasting.items()}
         # The samples between these tell nothing more of the band.
         usable = signal.data.take(whole[:: int(sfreq / (2 * band[1]))], axis=1)[rows]
-        sizes[rows] = _MAD_TO_DEVIATION * np.median(np.abs(usable), axis=1)
+        sizes[rows] = robust_sizes(usable)
         is_bridged[rows] = _bridged(usable, sizes[rows])
     is_used = np.array([row not in faults for row in range(len(data))])
     is_plausible = is_used & (sizes > _EEG_SIZES[0]) & (sizes < _EEG_SIZES[1])
@@ -97,6 +97,11 @@ def screen_channels(
     }
     cautions = {name: mask & is_used for name, mask in cautions.items()}
     return ChannelQuality(faults, cautions, sizes, mains, signal)
+
+
+def robust_sizes(data: np.ndarray) -> np.ndarray:
+    """Give the standard deviation of each centred row, from its median absolute value."""
+    return _MAD_TO_DEVIATION * np.median(np.abs(data), axis=1)
 
 
 def _bridged(data: np.ndarray, sizes: np.ndarray) -> np.ndarray:

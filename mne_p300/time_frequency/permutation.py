@@ -6,6 +6,7 @@ for an effect wherever the share of targets changes too, as in trials without an
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import mne
 import numpy as np
@@ -46,7 +47,7 @@ class Strata:
         order = order[is_mixed[groups[order]]]
         return cls(rows[order], np.unique(groups[order], return_inverse=True)[1], is_target[order])
 
-    @property
+    @cached_property
     def shares(self) -> np.ndarray:
         """The share of targets in each epoch's group."""
         return self.centres(self.is_target * 1.0)

@@ -11,8 +11,7 @@ from functools import reduce
 from itertools import combinations_with_replacement, groupby, product
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, linalg
 
 from ...paradigm.flashes import continuous_spans
 from ..model import OverlapModel
@@ -93,17 +92,11 @@ def column_powers(spans: Sequence[Span]) -> list[np.ndarray]:
     return [np.sum(np.concatenate(weights) ** 2, axis=0) for weights in by_pattern]
 
 
-def _convolution(taps: np.ndarray, length: int) -> np.ndarray:
-    """Give the matrix, shape (length + p, length), that filters a wave of ``length`` samples."""
-    padded = np.concatenate([np.zeros(length - 1), taps, np.zeros(length - 1)])
-    return sliding_window_view(padded[::-1].copy(), length)[::-1].copy()
-
-
 def filter_rows(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Filter each row, keeping the samples whose whole filter lies in it."""
     n_kept = rows.shape[1] - len(taps) + 1
     # Multiplying by a band in narrow blocks skips most of its zeros.
-    band = _convolution(taps[::-1], _BAND_WIDTH)
+    band = linalg.convolution_matrix(taps[::-1], _BAND_WIDTH)
     white = np.empty((len(rows), n_kept))
     for start in range(0, n_kept, _BAND_WIDTH):
         part = rows[:, start : start + len(band)]
@@ -137,7 +130,7 @@ def whitened_equations(
     products = np.concatenate(by_pattern)
 
     # A span's first and last p samples give the rows of Y that do not count.
-    leaks = _convolution(taps, order + 1)[:-1, :-1]
+    leaks = linalg.convolution_matrix(taps, order + 1)[:-1, :-1]
     wave_sums = [wave.sum(axis=0) for wave in waves]
     for _, in_run in groupby(spans, lambda span: span.run):
         coverage = np.zeros(len(gram))

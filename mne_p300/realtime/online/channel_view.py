@@ -5,12 +5,11 @@ from collections.abc import Collection, Mapping
 import mne
 import numpy as np
 
-from ...preprocessing.screening import has_mains, mains_rms, screen_channels
+from ...preprocessing.screening import has_mains, mains_rms, robust_sizes, screen_channels
 from .buffer import Recent
 
 _SHOWN = 4.0  # seconds; a round figure
 _TRACE_RATE = 32.0  # Hz; a round figure that shows blinks and alpha waves
-_MAD_TO_DEVIATION = 1.4826  # of a normal distribution
 # Metres, in MNE's head coordinates: about the centre of Fpz, T7, Oz and T8 in the 10-20 montage.
 _HEAD_CENTRE = np.array([0.0, 0.017, 0.035])
 
@@ -40,7 +39,7 @@ class ChannelView:
         means = np.sum(data, axis=1, where=known) / np.maximum(1, known.sum(axis=1))
         centred = np.where(known, data - means[:, None], 0.0)
         traces = _traces(centred, sfreq)
-        sizes = _MAD_TO_DEVIATION * np.median(np.abs(traces), axis=1) if traces.size else 0 * means
+        sizes = robust_sizes(traces) if traces.size else 0 * means
         mains = mains_rms(centred, sfreq)
         rows = [row for row, name in enumerate(names) if name in used and name not in bads]
         states = dict.fromkeys(used, "good") | dict(verdicts or {})
